@@ -1,0 +1,134 @@
+/*
+ * The buddy allocator's metadata: a 64-way tree of bit masks. Every call visits a node or two on
+ * each level, and 1 GiB of 4 KiB frames has four levels.
+ *
+ * A node on level L has 64 cells of 64^L frames. A block of order k is 2^(k % 6) cells of a node on
+ * level k / 6. There is nothing to split or merge: a block is free when all its cells are.
+ *
+ *     cell's state    free   used   starts
+ *     free             1      0       0
+ *     allocated        0      1       1 for a block's first cell
+ *     reserved         0      0       1
+ *     divided          0      0       0      the node below says how
+ *
+ * The nodes below a cell that is not divided say "all free", so a large block costs no more to take
+ * than a small one.
+ */
+#ifndef KH_BUDDY_NODE_H
+#define KH_BUDDY_NODE_H
+
+#include <kheap/buddy.h>
+
+#include "../util/bits.h"
+#include "../util/hooks.h"
+
+#define LEVEL_ORDERS 6U
+#define NODE_CELLS   64U
+#define MAX_LEVELS   10U
+
+struct __attribute__((may_alias)) buddy_node {
+    uint64_t used;
+    uint64_t starts;
+    uint64_t rank;   /* the largest free order in this node + 1; 0 if nothing is free */
+    uint64_t fits[]; /* fits[k]: the cells with a free block of order k, for k up to 6L */
+};
+
+struct kh_buddy {
+    uint64_t frames;
+    uint64_t free_frames;
+    unsigned top; /* the root's level; the root always reaches past the last frame */
+    struct kh_hooks hooks;
+    unsigned char *levels[MAX_LEVELS];
+};
+
+KH_INLINE unsigned cell_order(unsigned level)
+{
+    return level * LEVEL_ORDERS;
+}
+
+KH_INLINE size_t node_bytes(unsigned level)
+{
+    return sizeof(struct buddy_node) + (cell_order(level) + 1) * sizeof(uint64_t);
+}
+
+KH_INLINE struct buddy_node *node_of(const struct kh_buddy *buddy, unsigned level, uint64_t frame)
+{
+    size_t number = (size_t)(frame >> cell_order(level + 1));
+    return (struct buddy_node *)(void *)(buddy->levels[level] + number * node_bytes(level));
+}
+
+KH_INLINE unsigned cell_of(unsigned level, uint64_t frame)
+{
+    return (unsigned)(frame >> cell_order(level)) % NODE_CELLS;
+}
+
+/* `count` is 1 to 64. */
+KH_INLINE uint64_t cell_run(unsigned first, unsigned count)
+{
+    return UINT64_MAX >> (NODE_CELLS - count) << first;
+}
+
+KH_INLINE uint64_t free_cells(const struct buddy_node *node, unsigned level)
+{
+    return node->fits[cell_order(level)];
+}
+
+/* Whether the cell is allocated or reserved as a whole. */
+KH_INLINE bool cell_is_taken(const struct buddy_node *node, unsigned cell)
+{
+    return (node->used | node->starts) >> cell & 1;
+}
+
+/* From the first cells of the free blocks of 2^step cells, those of the blocks twice as large. */
+KH_INLINE uint64_t pair_up(uint64_t firsts, unsigned step)
+{
+    static const uint64_t aligned[LEVEL_ORDERS] = {
+        0x5555555555555555, 0x1111111111111111, 0x0101010101010101,
+        0x0001000100010001, 0x0000000100000001, 0x0000000000000001,
+    };
+    return firsts & firsts >> (1U << step) & aligned[step];
+}
+
+KH_INLINE unsigned rank_of(const struct buddy_node *node, unsigned level)
+{
+    unsigned rank = cell_order(level);
+    uint64_t firsts = node->fits[rank];
+    if (!firsts) {
+        while (rank > 0 && !node->fits[rank - 1])
+            rank--;
+        return rank;
+    }
+    unsigned step = 0;
+    while (step < LEVEL_ORDERS && (firsts = pair_up(firsts, step)) != 0)
+        step++;
+    return rank + step + 1;
+}
+
+/* Turns whole cells from free to taken, or back. */
+KH_INLINE void flip_cells(struct buddy_node *node, unsigned level, uint64_t cells)
+{
+    for (unsigned order = 0; order <= cell_order(level); order++)
+        node->fits[order] ^= cells;
+}
+
+/* Recomputes a node's rank and tells its parent. Returns whether the parent changed. */
+KH_INLINE bool refresh_node(struct kh_buddy *buddy, unsigned level, uint64_t frame)
+{
+    struct buddy_node *node = node_of(buddy, level, frame);
+    size_t old = (size_t)node->rank;
+    size_t rank = rank_of(node, level);
+    node->rank = rank;
+    if (rank == old || level == buddy->top)
+        return false;
+
+    struct buddy_node *parent = node_of(buddy, level + 1, frame);
+    uint64_t cell = cell_run(cell_of(level + 1, frame), 1);
+    for (size_t order = kh_min(old, rank); order < kh_max(old, rank); order++)
+        parent->fits[order] ^= cell;
+    return true;
+}
+
+/* Report why (frame, order) names no allocated block. The lock is held. */
+KH_PRIVATE KH_COLD enum kh_status kh_buddy_explain(struct kh_buddy *buddy, uint64_t frame);
+
+#endif

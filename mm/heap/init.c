@@ -1,0 +1,109 @@
+/*
+ * Laying out a heap:  | control | index | fence | blocks ... | fence |
+ * The metadata comes first, so an overrun moves away from it.
+ */
+#include "general.h"
+
+#define CONTROL_BYTES ((sizeof(struct kh_heap) + GRANULE - 1) / GRANULE * GRANULE)
+
+static uint32_t spread_for(const struct kh_heap_options *options)
+{
+    return options->no_merge ? 2 : 1;
+}
+
+size_t kh_heap_metadata_bytes(size_t bytes, const struct kh_heap_options *options)
+{
+    size_t index = kh_index_bytes(kh_min(bytes, KH_HEAP_MAX_BYTES), spread_for(options));
+    return GRANULE - 1 + CONTROL_BYTES + index;
+}
+
+static struct kh_heap *lay_out(unsigned char *memory, size_t bytes,
+                               const struct kh_heap_options *options)
+{
+    size_t alignment = kh_max(options->alignment, GRANULE);
+    size_t needed = kh_heap_metadata_bytes(bytes, options);
+    unsigned char *metadata = options->metadata ? options->metadata : memory;
+    size_t skip = options->metadata ? 0 : needed;
+
+    skip += TAG_BYTES + kh_padding((uintptr_t)memory + skip + OVERHEAD, alignment);
+    if (!memory || bytes < skip + alignment + TAG_BYTES)
+        return NULL;
+    size_t size = kh_min(bytes - skip - TAG_BYTES, KH_HEAP_MAX_BYTES) & ~(alignment - 1);
+    if (options->metadata ? options->metadata_bytes < needed : size < OVERHEAD + GRANULE)
+        return NULL;
+
+    metadata += kh_padding((uintptr_t)metadata, GRANULE);
+    struct kh_heap *heap = (struct kh_heap *)(void *)metadata;
+    *heap = (struct kh_heap){
+        .base = memory + skip, .size = (uint32_t)size, .align_mask = (uint32_t)alignment - 1};
+    kh_index_init(&heap->index, metadata + CONTROL_BYTES, size, spread_for(options));
+    if (options->paint)
+        kh_memset(heap->base, KH_HEAP_PAINT_BYTE, size);
+    *footer_before(heap->base, 0) = TAG_FENCE;
+    *header_at(heap->base, size) = TAG_FENCE;
+    make_tail(heap, 0);
+    return heap;
+}
+
+struct kh_heap *kh_heap_init(void *memory, size_t bytes)
+{
+    const struct kh_heap_options defaults = {.fit = KH_FIRST_FIT};
+    return lay_out(memory, bytes, &defaults);
+}
+
+static void *alloc_by_options(struct kh_heap *heap, size_t bytes)
+{
+    return kh_heap_alloc_aligned(heap, bytes, 1);
+}
+
+static enum kh_status free_by_options(struct kh_heap *heap, void *payload)
+{
+    struct surroundings at;
+    enum kh_status status = KH_OK;
+    uintptr_t saved = kh_lock(&heap->hooks);
+    if (find_surroundings(heap, payload, &at))
+        kh_heap_release(heap, &at);
+    else
+        status = kh_heap_explain_pointer(heap, payload);
+    kh_unlock(&heap->hooks, saved);
+    return status;
+}
+
+struct kh_heap *kh_heap_init_with(void *memory, size_t bytes, const struct kh_heap_options *options)
+{
+    static const struct heap_detour by_options = {alloc_by_options, free_by_options};
+
+    if (options->alignment != 0 && options->alignment != 8 && options->alignment != 16)
+        return NULL;
+    if ((unsigned)options->fit > KH_WORST_FIT)
+        return NULL;
+    struct kh_heap *heap = lay_out(memory, bytes, options);
+    if (!heap)
+        return NULL;
+
+    heap->hooks = options->hooks;
+    heap->changed = options->changed;
+    heap->fit = options->fit;
+    heap->no_merge = options->no_merge;
+    heap->paint = options->paint;
+    heap->tail_last = options->tail_last;
+    if (heap->fit != KH_FIRST_FIT || heap->no_merge || heap->paint || heap->changed ||
+        heap->hooks.lock)
+        heap->detour = &by_options;
+    return heap;
+}
+
+static void *heap_supply(void *heap, size_t bytes, size_t alignment)
+{
+    return kh_heap_alloc_aligned(heap, bytes, alignment);
+}
+
+static enum kh_status heap_take_back(void *heap, void *payload)
+{
+    return kh_heap_free(heap, payload);
+}
+
+struct kh_allocator kh_heap_allocator(struct kh_heap *heap)
+{
+    return (struct kh_allocator){heap_supply, heap_take_back, heap};
+}

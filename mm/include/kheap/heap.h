@@ -1,0 +1,120 @@
+/*
+ * kh_heap: one arena of boundary-tag blocks, placed by exact address-ordered first fit.
+ *
+ * In the costs below n is the arena's size. They are worst cases, not averages. A call that meets
+ * misuse or damage walks the blocks once to explain it, reports it, and changes nothing.
+ */
+#ifndef KHEAP_HEAP_H
+#define KHEAP_HEAP_H
+
+#include <kheap/base.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+#define KH_HEAP_TAG_BYTES  4           /* a header, a footer, or the fence at either end */
+#define KH_HEAP_MAX_BYTES  0xfffffff0u /* of blocks; memory beyond that is left unused */
+#define KH_HEAP_PAINT_BYTE 0xdf
+
+struct kh_heap;
+
+struct kh_heap_block {
+    void *payload;
+    size_t offset; /* of its header, from the first block's header */
+    size_t bytes;  /* of payload */
+    bool used;
+};
+
+/* All zero means what kh_heap_init does. */
+struct kh_heap_options {
+    enum kh_fit fit;
+    size_t alignment; /* of every payload: 8 (or 0) or 16 */
+    bool no_merge;    /* leave free neighbours apart */
+    bool paint;       /* fill with KH_HEAP_PAINT_BYTE, and repaint the tags that a merge swallows */
+    bool tail_last;   /* cut the last free block only if no hole fits, as a growing heap would */
+    struct kh_hooks hooks;
+
+    /* Called, under the lock and with hooks.context, for each block that a call makes or alters. */
+    void (*changed)(void *context, const struct kh_heap_block *block);
+
+    /*
+     * If set, control data and index live here, and 8-aligned memory of N + 8 bytes holds exactly
+     * N bytes of blocks between two fences.
+     */
+    void *metadata;
+    size_t metadata_bytes;
+};
+
+struct kh_heap_stats {
+    size_t total_bytes; /* these five count tags too */
+    size_t used_bytes;
+    size_t free_bytes;
+    size_t peak_used_bytes;
+    size_t high_water;   /* the highest end offset that a used block has reached */
+    size_t largest_free; /* the largest request that would succeed now */
+    size_t used_blocks;
+    size_t allocations; /* these two wrap round */
+    size_t frees;
+};
+
+/*
+ * Makes a heap in `memory`, which may have any alignment. Control data (at most 256 bytes) and the
+ * index (at most 1.3%) come out of it. NULL if it is too small for one allocation. O(n).
+ */
+struct kh_heap *kh_heap_init(void *memory, size_t bytes);
+
+/* The same with options. NULL also if an option is invalid or the metadata is too small. O(n). */
+struct kh_heap *kh_heap_init_with(void *memory, size_t bytes,
+                                  const struct kh_heap_options *options);
+
+/* The metadata_bytes needed for `bytes` of memory under `options`. Never fails. O(log n). */
+size_t kh_heap_metadata_bytes(size_t bytes, const struct kh_heap_options *options);
+
+/*
+ * Returns the lowest block that holds `bytes`. NULL if `bytes` is 0, nothing fits, or the chosen
+ * hole is damaged. O(log n); under best fit, O(log n) for each hole that is large enough.
+ */
+void *kh_heap_alloc(struct kh_heap *heap, size_t bytes);
+
+/*
+ * The same at a multiple of `alignment`; the gap before the block stays free. NULL also if
+ * `alignment` is not a power of two. O(log n) for each large enough hole that alignment rules out.
+ */
+void *kh_heap_alloc_aligned(struct kh_heap *heap, size_t bytes, size_t alignment);
+
+/*
+ * Resizes in place if the block shrinks or the next free block suffices; else allocates, copies and
+ * frees. A block that moves has the heap's own alignment only. A NULL `payload` allocates; 0 bytes
+ * frees and returns NULL. NULL on failure or misuse, with the block intact. O(log n) plus the copy.
+ */
+void *kh_heap_realloc(struct kh_heap *heap, void *payload, size_t bytes);
+
+/* Frees a block; NULL is ignored. Returns KH_OK or the misuse that it reported. O(log n). */
+enum kh_status kh_heap_free(struct kh_heap *heap, void *payload);
+
+/* The usable bytes of a used block. 0 for NULL or after reporting misuse. O(1). */
+size_t kh_heap_size(struct kh_heap *heap, const void *payload);
+
+/* Reads the counters. Never fails. O(1). */
+struct kh_heap_stats kh_heap_stats(struct kh_heap *heap);
+
+/*
+ * Visits the blocks in address order, under the lock, until `visit` returns false.
+ * Stops at a damaged tag, which it reports and returns. O(blocks).
+ */
+enum kh_status kh_heap_walk(struct kh_heap *heap,
+                            bool (*visit)(void *context, const struct kh_heap_block *block),
+                            void *context);
+
+/* Verifies tags, index and counters. Returns KH_OK or the first damage, reported. O(n). */
+enum kh_status kh_heap_check(struct kh_heap *heap);
+
+/* The heap as a supplier for kh_range or kh_debug. Never fails. O(1). */
+struct kh_allocator kh_heap_allocator(struct kh_heap *heap);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

@@ -1,0 +1,62 @@
+/*
+ * The kmalloc family: one default kh_pool, with optional debugging and fault injection in front.
+ * These are the only names without the prefix. Define KH_NO_KMALLOC to leave all of this out.
+ * Each call fails and costs as the kh_pool call of the same job.
+ */
+#ifndef KHEAP_KMALLOC_H
+#define KHEAP_KMALLOC_H
+
+#include <kheap/base.h>
+#include <kheap/debug.h>
+#include <kheap/faults.h>
+#include <kheap/pool.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+#ifndef KH_NO_KMALLOC
+
+/*
+ * Sets up the default pool, forgetting any earlier one, and returns it for kh_pool_add_region and
+ * the like. `config` may be NULL. NULL if it is invalid. Until then every allocation fails. O(1).
+ */
+struct kh_pool *kh_kmalloc_init(const struct kh_pool_config *config);
+
+/*
+ * Sends every call through `debug`, whose backing should be the default pool, with the caller's
+ * address as the site. NULL turns that off. Switch only while nothing is allocated. O(1).
+ */
+void kh_kmalloc_use_debug(struct kh_debug *debug);
+
+/* Lets `faults` fail allocations; NULL turns that off. Not while another CPU allocates. O(1). */
+void kh_kmalloc_use_faults(struct kh_faults *faults);
+
+/* NULL if `bytes` is 0 or memory has run out. O(log n). */
+void *kmalloc(size_t bytes);
+
+/* The same, zeroed. O(log n + bytes). */
+void *kzalloc(size_t bytes);
+
+/* The same for an array. NULL also if the product overflows. O(log n + bytes). */
+void *kcalloc(size_t count, size_t bytes);
+
+/* NULL also if `alignment` is not a power of two. O(log n) for each hole that it rules out. */
+void *kmalloc_aligned(size_t bytes, size_t alignment);
+
+/* NULL `memory` allocates, 0 bytes frees. NULL on failure, `memory` intact. O(log n + bytes). */
+void *krealloc(void *memory, size_t bytes);
+
+/* The usable bytes. 0 for NULL or after reporting misuse. O(log n). */
+size_t ksize(const void *memory);
+
+/* NULL is ignored. Misuse is reported through the hook and changes nothing. O(log n). */
+void kfree(void *memory);
+
+#endif
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

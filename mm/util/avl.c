@@ -1,0 +1,161 @@
+#include "avl.h"
+
+static int height_of(const struct avl_node *node)
+{
+    return node ? node->height : 0;
+}
+
+static uint64_t heaviest_of(const struct avl_node *node)
+{
+    return node ? node->heaviest : 0;
+}
+
+static int side_of(const struct avl_node *node)
+{
+    return node->parent->child[AVL_HIGHER] == node;
+}
+
+static int taller_side(const struct avl_node *node)
+{
+    return height_of(node->child[AVL_HIGHER]) > height_of(node->child[AVL_LOWER]);
+}
+
+static void summarise(struct avl_node *node)
+{
+    node->height = height_of(node->child[taller_side(node)]) + 1;
+    node->heaviest = node->weight;
+    for (int side = AVL_LOWER; side <= AVL_HIGHER; side++) {
+        if (heaviest_of(node->child[side]) > node->heaviest)
+            node->heaviest = heaviest_of(node->child[side]);
+    }
+}
+
+static void adopt(struct avl_node *parent, int side, struct avl_node *child)
+{
+    parent->child[side] = child;
+    if (child)
+        child->parent = parent;
+}
+
+static void take_place(struct avl_tree *tree, const struct avl_node *old, struct avl_node *node)
+{
+    if (old->parent)
+        old->parent->child[side_of(old)] = node;
+    else
+        tree->root = node;
+    if (node)
+        node->parent = old->parent;
+}
+
+/* Lifts the child on `side` above `node`, and returns it. */
+static struct avl_node *rotate(struct avl_tree *tree, struct avl_node *node, int side)
+{
+    struct avl_node *lifted = node->child[side];
+    take_place(tree, node, lifted);
+    adopt(node, side, lifted->child[!side]);
+    adopt(lifted, !side, node);
+    summarise(node);
+    summarise(lifted);
+    return lifted;
+}
+
+static void repair_upwards(struct avl_tree *tree, struct avl_node *node)
+{
+    for (; node; node = node->parent) {
+        int side = taller_side(node);
+        struct avl_node *tall = node->child[side];
+        if (!tall || tall->height - height_of(node->child[!side]) < 2) {
+            summarise(node);
+            continue;
+        }
+        if (height_of(tall->child[!side]) > height_of(tall->child[side]))
+            rotate(tree, tall, !side);
+        node = rotate(tree, node, side);
+    }
+}
+
+void kh_avl_insert(struct avl_tree *tree, struct avl_node *node)
+{
+    struct avl_node **link = &tree->root;
+    node->parent = node->child[AVL_LOWER] = node->child[AVL_HIGHER] = NULL;
+    while (*link) {
+        struct avl_node *at = node->parent = *link;
+        link = &at->child[node->key != at->key ? node->key > at->key : node->weight > at->weight];
+    }
+    *link = node;
+    repair_upwards(tree, node);
+}
+
+void kh_avl_remove(struct avl_tree *tree, struct avl_node *node)
+{
+    struct avl_node *lowest_changed = node->parent;
+    if (!node->child[AVL_LOWER] || !node->child[AVL_HIGHER]) {
+        take_place(tree, node, node->child[!node->child[AVL_LOWER]]);
+    } else {
+        struct avl_node *heir = kh_avl_neighbour(node, AVL_HIGHER);
+        lowest_changed = heir->parent == node ? heir : heir->parent;
+        take_place(tree, heir, heir->child[AVL_HIGHER]);
+        take_place(tree, node, heir);
+        adopt(heir, AVL_LOWER, node->child[AVL_LOWER]);
+        adopt(heir, AVL_HIGHER, node->child[AVL_HIGHER]);
+    }
+    repair_upwards(tree, lowest_changed);
+}
+
+void kh_avl_reweigh(struct avl_tree *tree, struct avl_node *node, uint64_t weight)
+{
+    node->weight = weight;
+    repair_upwards(tree, node);
+}
+
+static struct avl_node *nearest(const struct avl_tree *tree, uint64_t key, int side)
+{
+    struct avl_node *best = NULL;
+    for (struct avl_node *node = tree->root; node;) {
+        bool qualifies = side == AVL_HIGHER ? node->key >= key : node->key <= key;
+        if (qualifies)
+            best = node;
+        node = node->child[qualifies ? !side : side];
+    }
+    return best;
+}
+
+struct avl_node *kh_avl_at_most(const struct avl_tree *tree, uint64_t key)
+{
+    return nearest(tree, key, AVL_LOWER);
+}
+
+struct avl_node *kh_avl_at_least(const struct avl_tree *tree, uint64_t key)
+{
+    return nearest(tree, key, AVL_HIGHER);
+}
+
+/* The nearest ancestor on `side` of `node`. */
+static struct avl_node *ancestor_on(struct avl_node *node, int side)
+{
+    while (node->parent && side_of(node) == side)
+        node = node->parent;
+    return node->parent;
+}
+
+struct avl_node *kh_avl_neighbour(struct avl_node *node, enum avl_side side)
+{
+    if (!node->child[side])
+        return ancestor_on(node, (int)side);
+    for (node = node->child[side]; node->child[!side];)
+        node = node->child[!side];
+    return node;
+}
+
+struct avl_node *kh_avl_next_heavy(struct avl_node *node, uint64_t weight)
+{
+    while (node && node->weight < weight) {
+        if (heaviest_of(node->child[AVL_HIGHER]) < weight) {
+            node = ancestor_on(node, AVL_HIGHER);
+            continue;
+        }
+        for (node = node->child[AVL_HIGHER]; heaviest_of(node->child[AVL_LOWER]) >= weight;)
+            node = node->child[AVL_LOWER];
+    }
+    return node;
+}

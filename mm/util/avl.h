@@ -1,0 +1,43 @@
+/*
+ * An intrusive AVL tree, ordered by key and then weight, that knows the heaviest node under each
+ * node. Every call is O(log n), and none recurses.
+ */
+#ifndef KH_UTIL_AVL_H
+#define KH_UTIL_AVL_H
+
+#include "compiler.h"
+
+struct avl_node {
+    uint64_t key;
+    uint64_t weight;
+    uint64_t heaviest;
+    struct avl_node *parent;
+    struct avl_node *child[2];
+    int height;
+};
+
+struct avl_tree {
+    struct avl_node *root;
+};
+
+enum avl_side {
+    AVL_LOWER,
+    AVL_HIGHER
+};
+
+/* The caller sets `key` and `weight`. */
+KH_PRIVATE void kh_avl_insert(struct avl_tree *tree, struct avl_node *node);
+KH_PRIVATE void kh_avl_remove(struct avl_tree *tree, struct avl_node *node);
+
+/* The new weight must not change the node's place in the order. */
+KH_PRIVATE void kh_avl_reweigh(struct avl_tree *tree, struct avl_node *node, uint64_t weight);
+
+/* These return NULL if there is no such node. */
+KH_PRIVATE struct avl_node *kh_avl_at_most(const struct avl_tree *tree, uint64_t key);
+KH_PRIVATE struct avl_node *kh_avl_at_least(const struct avl_tree *tree, uint64_t key);
+KH_PRIVATE struct avl_node *kh_avl_neighbour(struct avl_node *node, enum avl_side side);
+
+/* The first node from `node` on that weighs at least `weight`, which is not 0. */
+KH_PRIVATE struct avl_node *kh_avl_next_heavy(struct avl_node *node, uint64_t weight);
+
+#endif

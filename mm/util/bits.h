@@ -1,0 +1,51 @@
+/* Bit counts and rounding. On 32-bit targets the counts go by halves, to spare a libgcc call. */
+#ifndef KH_UTIL_BITS_H
+#define KH_UTIL_BITS_H
+
+#include "compiler.h"
+
+/* `word` must not be 0. */
+KH_INLINE unsigned kh_lowest_bit(uint64_t word)
+{
+#if UINTPTR_MAX > UINT32_MAX
+    return (unsigned)__builtin_ctzll(word);
+#else
+    uint32_t low = (uint32_t)word;
+    return (unsigned)(low ? __builtin_ctz(low) : 32 + __builtin_ctz((uint32_t)(word >> 32)));
+#endif
+}
+
+/* `word` must not be 0. */
+KH_INLINE unsigned kh_highest_bit(uint64_t word)
+{
+    return 63U ^ (unsigned)__builtin_clzll(word);
+}
+
+KH_INLINE bool kh_is_power_of_two(uint64_t value)
+{
+    return value != 0 && (value & (value - 1)) == 0;
+}
+
+/* The least k with 2^k >= value, for value >= 1. */
+KH_INLINE unsigned kh_log2_up(uint64_t value)
+{
+    return value == 1 ? 0 : kh_highest_bit(value - 1) + 1;
+}
+
+/* The bytes from `address` up to a multiple of `alignment`, a power of two. */
+KH_INLINE size_t kh_padding(uintptr_t address, size_t alignment)
+{
+    return (size_t)(0 - address) & (alignment - 1);
+}
+
+KH_INLINE size_t kh_min(size_t a, size_t b)
+{
+    return a < b ? a : b;
+}
+
+KH_INLINE size_t kh_max(size_t a, size_t b)
+{
+    return a > b ? a : b;
+}
+
+#endif

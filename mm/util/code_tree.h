@@ -1,0 +1,189 @@
+/*
+ * An eight-way tree of 7-bit codes, each node the largest code below it. It finds the first slot
+ * with at least a given code. Siblings share a 64-bit word, so one add and one mask compare all
+ * eight.
+ *
+ * Nodes are numbered level by level from 7, which puts every family on a word boundary:
+ *
+ *     7 | 8 .. 15 | 16 .. 79 | 80 .. 591 | ...      children of n: 8(n - 6) .. 8(n - 6) + 7
+ *
+ * `root` is the lowest node that covers every slot used so far. Nodes above it are not maintained,
+ * so a large, lightly used tree is as quick as a small one.
+ */
+#ifndef KH_UTIL_CODE_TREE_H
+#define KH_UTIL_CODE_TREE_H
+
+#include "bits.h"
+
+#define CODE_MAX    127U
+#define CODE_FANOUT 8U
+#define CODE_TOP    7U
+#define CODE_NONE   SIZE_MAX
+
+#define EACH_BYTE UINT64_C(0x0101010101010101)
+
+struct code_tree {
+    uint8_t *nodes;
+    size_t first_slot; /* the node of slot 0 */
+    size_t root;
+    size_t reach; /* slots under root */
+};
+
+KH_INLINE size_t code_first_child(size_t node)
+{
+    return (node - (CODE_TOP - 1)) * CODE_FANOUT;
+}
+
+KH_INLINE size_t code_parent(size_t node)
+{
+    return node / CODE_FANOUT + (CODE_TOP - 1);
+}
+
+/* The eight nodes from `first`, the first of them in the low byte. */
+KH_INLINE uint64_t code_family(const uint8_t *nodes, size_t first)
+{
+    uint64_t word = *(const kh_overlay64 *)(const void *)(nodes + first);
+#if __BYTE_ORDER__ == __ORDER_BIG_ENDIAN__
+    word = __builtin_bswap64(word);
+#endif
+    return word;
+}
+
+/* Sets the top bit of each byte that is at least `code`. No byte carries into the next. */
+KH_INLINE uint64_t codes_at_least(uint64_t family, size_t code)
+{
+    return (family + (CODE_MAX + 1 - code) * EACH_BYTE) & (EACH_BYTE << 7);
+}
+
+KH_INLINE size_t first_marked(uint64_t marks)
+{
+    return kh_lowest_bit(marks) / 8;
+}
+
+/* The largest code in a family, given that some member has `known`. */
+KH_INLINE size_t code_family_max(const uint8_t *nodes, size_t first, size_t known)
+{
+    uint64_t family = code_family(nodes, first);
+    for (uint64_t above; (above = codes_at_least(family, known + 1)) != 0;)
+        known = nodes[first + first_marked(above)];
+    return known;
+}
+
+KH_INLINE size_t code_tree_first_slot(size_t slots)
+{
+    size_t node = code_first_child(CODE_TOP);
+    for (size_t reach = CODE_FANOUT; reach < slots; reach *= CODE_FANOUT)
+        node = code_first_child(node);
+    return node;
+}
+
+/* A multiple of 8. */
+KH_INLINE size_t code_tree_bytes(size_t slots)
+{
+    return code_tree_first_slot(slots) + slots + kh_padding(slots, CODE_FANOUT);
+}
+
+/* `memory` is zeroed and 8-aligned. */
+KH_INLINE void code_tree_init(struct code_tree *tree, void *memory, size_t slots)
+{
+    tree->nodes = memory;
+    tree->first_slot = code_tree_first_slot(slots);
+    tree->root = code_parent(tree->first_slot);
+    tree->reach = CODE_FANOUT;
+}
+
+KH_INLINE size_t code_tree_max(const struct code_tree *tree)
+{
+    return tree->nodes[tree->root];
+}
+
+KH_INLINE size_t code_tree_get(const struct code_tree *tree, size_t slot)
+{
+    return tree->nodes[tree->first_slot + slot];
+}
+
+/* Must precede the first raise of `slot`. */
+KH_INLINE void code_tree_cover(struct code_tree *tree, size_t slot)
+{
+    for (; slot >= tree->reach; tree->reach *= CODE_FANOUT) {
+        tree->nodes[code_parent(tree->root)] = tree->nodes[tree->root];
+        tree->root = code_parent(tree->root);
+    }
+}
+
+/* Makes the slot's code at least `code`. */
+KH_INLINE void code_tree_raise(struct code_tree *tree, size_t slot, size_t code)
+{
+    uint8_t *nodes = tree->nodes;
+    size_t root = tree->root;
+    for (size_t node = tree->first_slot + slot; nodes[node] < code; node = code_parent(node)) {
+        nodes[node] = (uint8_t)code;
+        if (node == root)
+            break;
+    }
+}
+
+/* Makes the slot's code at most `code`. */
+KH_INLINE void code_tree_lower(struct code_tree *tree, size_t slot, size_t code)
+{
+    uint8_t *nodes = tree->nodes;
+    size_t root = tree->root;
+    size_t node = tree->first_slot + slot;
+    size_t old = nodes[node];
+    while (code < old) {
+        nodes[node] = (uint8_t)code;
+        if (node == root || nodes[code_parent(node)] != old)
+            break;
+        code = code_family_max(nodes, node - node % CODE_FANOUT, code);
+        node = code_parent(node);
+    }
+}
+
+/* The first slot under `node` with at least `code`. There must be one. */
+KH_INLINE size_t code_tree_descend(const struct code_tree *tree, size_t node, size_t code)
+{
+    do {
+        node = code_first_child(node);
+        node += first_marked(codes_at_least(code_family(tree->nodes, node), code));
+    } while (node < tree->first_slot);
+    return node - tree->first_slot;
+}
+
+/* The first slot from `slot` on with at least `code` (1 or more), or CODE_NONE. */
+KH_INLINE size_t code_tree_next(const struct code_tree *tree, size_t slot, size_t code)
+{
+    if (slot >= tree->reach)
+        return CODE_NONE;
+    size_t node = tree->first_slot + slot;
+    uint64_t eligible = UINT64_MAX;
+    for (; node != tree->root; node = code_parent(node), eligible = UINT64_MAX << 8) {
+        size_t first = node - node % CODE_FANOUT;
+        uint64_t marks = codes_at_least(code_family(tree->nodes, first), code);
+        marks &= eligible << (node - first) * 8;
+        if (marks) {
+            node = first + first_marked(marks);
+            return node < tree->first_slot ? code_tree_descend(tree, node, code)
+                                           : node - tree->first_slot;
+        }
+    }
+    return CODE_NONE;
+}
+
+/* Whether every node above the first `slots` slots is the largest of its children. */
+KH_INLINE bool code_tree_is_sound(const struct code_tree *tree, size_t slots)
+{
+    size_t count = kh_min(slots, tree->reach);
+    for (size_t first = tree->first_slot; first != tree->root; first = code_parent(first)) {
+        count = (count + CODE_FANOUT - 1) / CODE_FANOUT;
+        for (size_t i = 0; i < count * CODE_FANOUT; i += CODE_FANOUT) {
+            size_t largest = 0;
+            for (size_t child = 0; child < CODE_FANOUT; child++)
+                largest = kh_max(largest, tree->nodes[first + i + child]);
+            if (tree->nodes[code_parent(first + i)] != largest)
+                return false;
+        }
+    }
+    return true;
+}
+
+#endif

@@ -1,0 +1,36 @@
+/* The compiler features and the four C library functions that mm/ relies on. */
+#ifndef KH_UTIL_COMPILER_H
+#define KH_UTIL_COMPILER_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+/* Shared between mm/'s files but not public. The single-file build makes these static. */
+#ifndef KH_PRIVATE
+#define KH_PRIVATE __attribute__((visibility("hidden")))
+#endif
+
+/* A fast path is one function when optimising for speed, and shared pieces otherwise. */
+#if defined(__OPTIMIZE__) && !defined(__OPTIMIZE_SIZE__)
+#define KH_INLINE static inline __attribute__((always_inline))
+#else
+#define KH_INLINE static inline
+#endif
+
+#define KH_NOINLINE            __attribute__((noinline))
+#define KH_COLD                __attribute__((cold, noinline))
+#define KH_UNLIKELY(condition) __builtin_expect(!!(condition), 0)
+
+#define KH_CONTAINER(pointer, type, member)                                                        \
+    ((type *)(void *)((char *)(pointer)-offsetof(type, member)))
+
+/* Tags and tree words overlay memory that is also accessed as other types. */
+typedef uint32_t __attribute__((may_alias)) kh_overlay32;
+typedef uint64_t __attribute__((may_alias)) kh_overlay64;
+
+#define kh_memcpy  __builtin_memcpy
+#define kh_memmove __builtin_memmove
+#define kh_memset  __builtin_memset
+
+#endif

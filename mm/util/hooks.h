@@ -1,0 +1,35 @@
+/* Calls to the embedder's hooks, each of which may be absent. */
+#ifndef KH_UTIL_HOOKS_H
+#define KH_UTIL_HOOKS_H
+
+#include <kheap/base.h>
+
+#include "compiler.h"
+
+KH_INLINE uintptr_t kh_lock(const struct kh_hooks *hooks)
+{
+    return hooks->lock ? hooks->lock(hooks->context) : 0;
+}
+
+KH_INLINE void kh_unlock(const struct kh_hooks *hooks, uintptr_t saved)
+{
+    if (hooks->unlock)
+        hooks->unlock(hooks->context, saved);
+}
+
+/* Both return the kind that they reported. */
+KH_INLINE enum kh_status kh_deliver(const struct kh_hooks *hooks, const struct kh_report *report)
+{
+    if (hooks->report)
+        hooks->report(hooks->context, report);
+    return report->kind;
+}
+
+KH_INLINE enum kh_status kh_misuse(const struct kh_hooks *hooks, enum kh_status kind,
+                                   uint64_t address, uint64_t block, uint64_t block_bytes)
+{
+    struct kh_report report = {kind, address, block, block_bytes, NULL};
+    return kh_deliver(hooks, &report);
+}
+
+#endif

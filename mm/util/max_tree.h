@@ -1,0 +1,112 @@
+/*
+ * A binary tree of exact 32-bit sizes, each node the larger of its children, 2n and 2n + 1.
+ * It answers for the sizes that are too large for a code tree, and its root rises in the same way.
+ */
+#ifndef KH_UTIL_MAX_TREE_H
+#define KH_UTIL_MAX_TREE_H
+
+#include "bits.h"
+
+#define MAX_TREE_NONE SIZE_MAX
+
+struct max_tree {
+    kh_overlay32 *nodes;
+    uint32_t first_slot; /* the node of slot 0: a power of two */
+    uint32_t root;
+};
+
+KH_INLINE size_t max_tree_first_slot(size_t slots)
+{
+    size_t node = 2;
+    while (node < slots)
+        node *= 2;
+    return node;
+}
+
+/* A multiple of 8. */
+KH_INLINE size_t max_tree_bytes(size_t slots)
+{
+    return (max_tree_first_slot(slots) + slots + slots % 2) * sizeof(uint32_t);
+}
+
+/* `memory` is zeroed and 4-aligned. */
+KH_INLINE void max_tree_init(struct max_tree *tree, void *memory, size_t slots)
+{
+    tree->nodes = memory;
+    tree->first_slot = tree->root = (uint32_t)max_tree_first_slot(slots);
+}
+
+KH_INLINE size_t max_tree_max(const struct max_tree *tree)
+{
+    return tree->nodes[tree->root];
+}
+
+KH_INLINE size_t max_tree_get(const struct max_tree *tree, size_t slot)
+{
+    return tree->nodes[tree->first_slot + slot];
+}
+
+KH_INLINE bool max_tree_covers(const struct max_tree *tree, size_t slot)
+{
+    return (uint64_t)slot * tree->root < tree->first_slot;
+}
+
+/* Makes the slot's size at least `size`. */
+KH_INLINE void max_tree_raise(struct max_tree *tree, size_t slot, size_t size)
+{
+    kh_overlay32 *nodes = tree->nodes;
+    for (; !max_tree_covers(tree, slot); tree->root /= 2)
+        nodes[tree->root / 2] = nodes[tree->root];
+    size_t root = tree->root;
+    for (size_t node = tree->first_slot + slot; node >= root && nodes[node] < size; node /= 2)
+        nodes[node] = (uint32_t)size;
+}
+
+/* Makes the slot's size at most `size`. */
+KH_INLINE void max_tree_lower(struct max_tree *tree, size_t slot, size_t size)
+{
+    kh_overlay32 *nodes = tree->nodes;
+    size_t root = tree->root;
+    for (size_t node = tree->first_slot + slot; node >= root && nodes[node] > size; node /= 2) {
+        nodes[node] = (uint32_t)size;
+        size = kh_max(size, nodes[node ^ 1]);
+    }
+}
+
+/* The first slot under `node` with at least `size`. There must be one. */
+KH_INLINE size_t max_tree_descend(const struct max_tree *tree, size_t node, size_t size)
+{
+    while (node < tree->first_slot)
+        node = 2 * node + (tree->nodes[2 * node] < size);
+    return node - tree->first_slot;
+}
+
+/* The first slot from `slot` on with at least `size` (1 or more), or MAX_TREE_NONE. */
+KH_INLINE size_t max_tree_next(const struct max_tree *tree, size_t slot, size_t size)
+{
+    if (!max_tree_covers(tree, slot))
+        return MAX_TREE_NONE;
+    size_t node = tree->first_slot + slot;
+    if (tree->nodes[node] >= size)
+        return slot;
+    for (; node != tree->root; node /= 2) {
+        if (node % 2 == 0 && tree->nodes[node + 1] >= size)
+            return max_tree_descend(tree, node + 1, size);
+    }
+    return MAX_TREE_NONE;
+}
+
+/* Whether every node above the first `slots` slots is the larger of its children. */
+KH_INLINE bool max_tree_is_sound(const struct max_tree *tree, size_t slots)
+{
+    for (size_t slot = 0; slot < slots && max_tree_covers(tree, slot); slot++) {
+        for (size_t node = tree->first_slot + slot; node % 2 == 0 && node != tree->root;
+             node /= 2) {
+            if (tree->nodes[node / 2] != kh_max(tree->nodes[node], tree->nodes[node + 1]))
+                return false;
+        }
+    }
+    return true;
+}
+
+#endif
