@@ -1,0 +1,81 @@
+/* Native commands: no header, or HEAP to choose the heap that they work on. */
+#include "shell/commands.h"
+#include "shell/formats/formats.h"
+#include "shell/number.h"
+#include "shell/space.h"
+
+/* kmalloc has one policy, so under a forced fit a heap that grows takes its place. */
+static bool claim_native(struct session *session, struct line *line)
+{
+    if (!session->config.forces_fit || session->space->heap || !word_is(line->words[0], "ALLOC"))
+        return false;
+    struct space *stand_in = space_create_growing(session);
+    if (!stand_in)
+        return true;
+    space_destroy(session->kernel_space);
+    session->kernel_space = stand_in;
+    space_enter(stand_in, &native_format, NULL);
+    return false;
+}
+
+const struct format native_format = {.name = "native", .claim = claim_native, .walk = space_walk};
+
+bool read_heap_bytes(struct session *session, const char *word, size_t *bytes)
+{
+    static const struct argument argument = {"heap size", SIZE_NOTATION, 8, KH_HEAP_MAX_BYTES};
+    return read_number(session, word, &argument, bytes) &&
+           (*bytes % 8 == 0 || refuse(session, "heap size %.40s is not a multiple of 8", word));
+}
+
+static bool read_option(struct session *session, const char *name, const char *value,
+                        struct space_options *options)
+{
+    enum {
+        FIT,
+        MERGE,
+        DEBUG
+    };
+    static const char *const names[] = {"FIT", "MERGE", "DEBUG", NULL};
+    static const char *const switches[] = {"off", "on", NULL};
+
+    int option = read_choice(session, "an option of HEAP", name, names);
+    if (option < 0)
+        return false;
+    if (!value)
+        return refuse(session, "%s needs a value", names[option]);
+    int choice = read_choice(session, names[option], value, option == FIT ? fit_names : switches);
+    if (option == FIT)
+        options->fit = (enum kh_fit)choice;
+    else if (option == MERGE)
+        options->no_merge = !choice;
+    else
+        options->debug = choice;
+    return choice >= 0;
+}
+
+static struct space *space_asked_for(struct session *session, const struct line *line)
+{
+    if (word_is(line->words[1], "kernel")) {
+        if (line->count > 2)
+            refuse(session, "HEAP kernel takes no options");
+        return line->count > 2 ? NULL : session->kernel_space;
+    }
+    struct space_options options = {.fit = KH_FIRST_FIT};
+    if (!read_heap_bytes(session, line->words[1], &options.bytes))
+        return NULL;
+    for (size_t i = 2; i < line->count; i += 2) {
+        if (!read_option(session, line->words[i], i + 1 < line->count ? line->words[i + 1] : NULL,
+                         &options))
+            return NULL;
+    }
+    return space_create(session, &options);
+}
+
+void run_heap(struct session *session, const struct line *line)
+{
+    struct space *space = space_asked_for(session, line);
+    if (space) {
+        session_leave(session);
+        space_enter(space, &native_format, NULL);
+    }
+}

@@ -1,0 +1,117 @@
+/* Partition scripts: an algorithm, a capacity, then SEQ/PID/OP/SIZE requests on a kh_range. */
+#include "lib/string.h"
+#include "shell/formats/formats.h"
+#include "shell/formats/ranges.h"
+#include "shell/number.h"
+
+enum field {
+    SEQUENCE,
+    PROCESS,
+    OPERATION,
+    SIZE,
+    FIELDS
+};
+
+#define ALLOCATE 1
+
+bool is_partition_request(const struct line *line)
+{
+    return line->count > 1 && word_is(line->words[1], "/") && is_number(line->words[0], DECIMAL);
+}
+
+static bool read_request(struct session *session, const struct line *line, uint64_t fields[FIELDS])
+{
+    static const struct argument arguments[FIELDS] = {
+        {"SEQ", DECIMAL, 0, UINT64_MAX},
+        {"PID", DECIMAL, 1, MAX_ID},
+        {"OP", DECIMAL, 0, UINT64_MAX},
+        {"SIZE", DECIMAL, 0, UINT64_MAX},
+    };
+    bool shaped = line->count == 2 * FIELDS - 1;
+    for (size_t i = 1; shaped && i < line->count; i += 2)
+        shaped = word_is(line->words[i], "/");
+    if (!shaped)
+        return refuse(session, "a request has four fields: SEQ/PID/OP/SIZE");
+    for (size_t i = 0; i < FIELDS; i++) {
+        if (!read_number(session, line->words[2 * i], &arguments[i], &fields[i]))
+            return false;
+    }
+    return fields[OPERATION] == 1 || fields[OPERATION] == 2 ||
+           refuse(session, "OP must be 1 (allocate) or 2 (free), not %lu", fields[OPERATION]);
+}
+
+/*
+ * Frees the lowest `size` units that a process holds. The one region that is freed in part goes
+ * first, since only that can fail.
+ */
+static bool release_lowest(struct session *session, uint64_t process, uint64_t size)
+{
+    const struct range_script *script = session->state;
+    struct kh_range_block block;
+    uint64_t stop = 0;
+
+    for (; size > 0 && kh_range_find(script->range, stop, &block); stop += block.size) {
+        if (block.owner != process)
+            continue;
+        if (block.size > size) {
+            if (range_script_free(session, stop, size, false) != KH_OK)
+                return false;
+            break;
+        }
+        size -= block.size;
+    }
+    for (uint64_t at = 0; at < stop && kh_range_find(script->range, at, &block);) {
+        if (block.owner == process)
+            range_script_free(session, block.address, block.size, true);
+        at = block.address + block.size;
+    }
+    return true;
+}
+
+static bool print_region(void *out, const struct kh_range_block *block)
+{
+    sink_printf(out, "/%lu-%lu.%d", block->address, block->address + block->size - 1, block->used);
+    if (block->used)
+        sink_printf(out, ".%lu", block->owner);
+    return true;
+}
+
+static bool claim_request(struct session *session, struct line *line)
+{
+    const struct range_script *script = session->state;
+    uint64_t fields[FIELDS] = {0};
+    if (!is_partition_request(line) || session->held.count == 2)
+        return false;
+    drop_held_numbers(session);
+    if (!read_request(session, line, fields))
+        return true;
+    bool ran = fields[OPERATION] == ALLOCATE
+                   ? range_script_alloc(session, fields[SIZE], fields[PROCESS]) != KH_NO_METADATA
+                   : release_lowest(session, fields[PROCESS], fields[SIZE]);
+    if (ran) {
+        sink_printf(session->out, "%lu", fields[SEQUENCE]);
+        kh_range_walk(script->range, print_region, session->out);
+        sink_put(session->out, '\n');
+    }
+    return true;
+}
+
+static const struct format partitions_format = {"partition",       NULL, claim_request,
+                                                range_script_walk, NULL, range_script_close};
+
+bool start_partitions(struct session *session, const struct held_numbers *header)
+{
+    static const enum kh_fit fits[] = {KH_FIRST_FIT, KH_BEST_FIT, KH_WORST_FIT};
+    int64_t algorithm = header->values[0];
+    int64_t capacity = header->values[1];
+    if (algorithm < 1 || algorithm > (int64_t)COUNT_OF(fits))
+        return refuse_at(session, header->lines[0],
+                         "the algorithm must be 1 (first fit), 2 (best) or 3 (worst), not %ld",
+                         algorithm);
+    if (capacity < 1)
+        return refuse_at(session, header->lines[1], "the capacity must be at least 1, not %ld",
+                         capacity);
+    struct kh_range_config config = {
+        .size = (uint64_t)capacity, .fit = fits[algorithm - 1], .join_owners = true};
+    return range_script_start(session, &partitions_format, config);
+}

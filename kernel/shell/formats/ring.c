@@ -1,0 +1,132 @@
+/* Ring scripts: circular next fit on a kh_range, cut from the high end. All numbers are hex. */
+#include "shell/formats/formats.h"
+#include "shell/formats/ranges.h"
+#include "shell/number.h"
+
+#define DEFAULT_POOL_SIZE 0x10000
+
+static const struct argument size_argument = {"size", HEX, 1, UINT64_MAX};
+static const struct argument address_argument = {"address", HEX, 0, UINT64_MAX};
+
+/* `m100` and `m 100` are the same request. */
+struct request {
+    char letter;
+    size_t count;
+    const char *numbers[LINE_MAX_WORDS];
+};
+
+static struct request request_in(const struct line *line)
+{
+    struct request request = {.letter = to_lower(line->words[0][0])};
+    if (line->words[0][1])
+        request.numbers[request.count++] = line->words[0] + 1;
+    for (size_t i = 1; i < line->count; i++)
+        request.numbers[request.count++] = line->words[i];
+    return request;
+}
+
+static bool has_its_numbers(const struct request *request)
+{
+    return request->count == (request->letter == 'm' ? 1 : 2);
+}
+
+bool is_ring_request(const struct line *line)
+{
+    struct request request = request_in(line);
+    bool fits = (request.letter == 'm' || request.letter == 'f') && has_its_numbers(&request);
+    for (size_t i = 0; fits && i < request.count; i++)
+        fits = is_number(request.numbers[i], HEX);
+    return fits;
+}
+
+struct listing {
+    struct sink *out;
+    struct geometry pool;
+    uint64_t number;
+    uint64_t prior;
+};
+
+static bool print_ring_block(void *context, const struct kh_range_block *block)
+{
+    struct listing *listing = context;
+    uint64_t end = block->address - listing->pool.base + block->size;
+    sink_printf(listing->out,
+                "block: %lx, is used:%x, address: %lx, size: %lx, prior: %lx, next: %lx\n",
+                listing->number++, block->used, block->address, block->size, listing->prior,
+                listing->pool.base + (end == listing->pool.size ? 0 : end));
+    listing->prior = block->address;
+    return true;
+}
+
+static void print_ring(struct session *session)
+{
+    const struct range_script *script = session->state;
+    struct listing listing = {session->out, session->geometry, 0, 0};
+    struct kh_range_block last;
+    kh_range_find(script->range, listing.pool.base + (listing.pool.size - 1), &last);
+    listing.prior = last.address;
+    kh_range_walk(script->range, print_ring_block, &listing);
+    sink_put(session->out, '\n');
+}
+
+static void run_request(struct session *session, const struct request *request)
+{
+    bool allocates = request->letter == 'm';
+    uint64_t size;
+    uint64_t address = 0;
+    if (!has_its_numbers(request)) {
+        refuse(session, "the command is %s", allocates ? "m SIZE" : "f SIZE ADDRESS");
+        return;
+    }
+    if (!read_number(session, request->numbers[0], &size_argument, &size) ||
+        (!allocates && !read_number(session, request->numbers[1], &address_argument, &address)))
+        return;
+
+    enum kh_status status = allocates ? range_script_alloc(session, size, 0)
+                                      : range_script_free(session, address, size, true);
+    if (status == KH_NO_METADATA)
+        return;
+    if (status != KH_OK) {
+        sink_printf(diagnostic_begin(session), "cannot find %s\n",
+                    allocates ? "enough memory" : "assigned used block");
+        diagnostic_end(session);
+    }
+    print_ring(session);
+}
+
+static bool claim_ring(struct session *session, struct line *line)
+{
+    const char *word = line->words[0];
+    struct request request = request_in(line);
+    if ((request.letter != 'm' && request.letter != 'f') || (word[1] && !is_number(word + 1, HEX)))
+        return false;
+    drop_held_numbers(session);
+    run_request(session, &request);
+    return true;
+}
+
+static const struct format ring_format = {
+    "ring", NULL, claim_ring, range_script_walk, NULL, range_script_close};
+
+static bool start_ring(struct session *session, uint64_t size, uint64_t base)
+{
+    struct kh_range_config config = {
+        .base = base, .size = size, .fit = KH_NEXT_FIT, .from_high_end = true};
+    if (size - 1 > UINT64_MAX - base)
+        return refuse(session, "a pool of %lx at %lx does not fit in 64 bits", size, base);
+    return range_script_start(session, &ring_format, config);
+}
+
+bool start_default_ring(struct session *session)
+{
+    return start_ring(session, DEFAULT_POOL_SIZE, 0);
+}
+
+void run_ring(struct session *session, const struct line *line)
+{
+    uint64_t size = DEFAULT_POOL_SIZE;
+    uint64_t base = 0;
+    if ((line->count < 2 || read_number(session, line->words[1], &size_argument, &size)) &&
+        (line->count < 3 || read_number(session, line->words[2], &address_argument, &base)))
+        start_ring(session, size, base);
+}
