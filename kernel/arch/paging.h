@@ -1,0 +1,25 @@
+/* Page tables. RAM is mapped to itself; only vmalloc maps anything else. */
+#ifndef ARCH_PAGING_H
+#define ARCH_PAGING_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#define BOOT_MAPPED_BYTES (UINT64_C(4) << 30)
+#define NOT_MAPPED        UINT64_MAX
+
+/* Unmaps page 0 and the stack guards; makes code read-only, and nothing else executable. */
+void paging_protect_kernel(void);
+
+/* These two take tables from the frame allocator, and return false if it has none. */
+bool paging_map_ram(uint64_t start, uint64_t end);
+bool paging_map(uintptr_t address, uint64_t physical, size_t pages);
+
+/* Gives back the tables that fall empty. Flushes only this CPU's TLB; see smp_run. */
+void paging_unmap(uintptr_t address, size_t pages);
+
+/* The physical address, or NOT_MAPPED. */
+uint64_t paging_translate(uintptr_t address);
+
+#endif

@@ -1,0 +1,173 @@
+#include "bench/bench.h"
+
+#include <kheap/buddy.h>
+
+#include "arch/x86.h"
+#include "bench/workloads.h"
+#include "lib/string.h"
+#include "memory/kernel_heap.h"
+#include "memory/vmalloc.h"
+#include "shell/line.h"
+
+struct slot {
+    void *memory; /* or a frame number */
+    uint32_t size;
+};
+
+struct run {
+    struct player player; /* first, so that a player is its run */
+    struct slot *slots;
+    struct kh_heap *heap; /* with neither this nor `buddy`, kmalloc is measured */
+    struct kh_buddy *buddy;
+    uint64_t calls;
+    uint64_t ticks;
+    uint64_t worst;
+    uint64_t live;
+    uint64_t peak_live;
+    uint64_t peak_held;
+    bool failed;
+};
+
+static void *call_heap(struct kh_heap *heap, void *memory, uint32_t bytes)
+{
+    if (!memory)
+        return kh_heap_alloc(heap, bytes);
+    if (bytes)
+        return kh_heap_realloc(heap, memory, bytes);
+    kh_heap_free(heap, memory);
+    return NULL;
+}
+
+static void *call_kmalloc(void *memory, uint32_t bytes)
+{
+    if (!memory)
+        return kmalloc(bytes);
+    if (bytes)
+        return krealloc(memory, bytes);
+    kfree(memory);
+    return NULL;
+}
+
+/* Frames are stored plus one, so that NULL still means none. */
+static void *call_buddy(struct kh_buddy *buddy, const struct slot *slot, uint32_t frames)
+{
+    if (frames)
+        return (void *)(kh_buddy_alloc(buddy, (unsigned)__builtin_ctz(frames)) + 1);
+    kh_buddy_free(buddy, (uintptr_t)slot->memory - 1, (unsigned)__builtin_ctz(slot->size));
+    return NULL;
+}
+
+static void timed_resize(struct player *player, uint32_t id, uint32_t size)
+{
+    struct run *run = (struct run *)player;
+    struct slot *slot = &run->slots[id];
+    if (run->failed)
+        return;
+
+    uint64_t start = read_timestamp();
+    void *memory = run->heap    ? call_heap(run->heap, slot->memory, size)
+                   : run->buddy ? call_buddy(run->buddy, slot, size)
+                                : call_kmalloc(slot->memory, size);
+    uint64_t ticks = read_timestamp() - start;
+
+    run->failed = size && !memory;
+    if (run->failed)
+        return;
+    run->calls++;
+    run->ticks += ticks;
+    run->worst = MAX(run->worst, ticks);
+    run->live = run->live - slot->size + size;
+    if (!run->heap && !run->buddy)
+        run->peak_held = MAX(run->peak_held, kh_pool_held_bytes(kernel_heap_pool()));
+    run->peak_live = MAX(run->peak_live, run->live);
+    *slot = (struct slot){memory, size};
+}
+
+static void begin_measuring(struct player *player)
+{
+    struct run *run = (struct run *)player;
+    run->calls = run->ticks = run->worst = 0;
+}
+
+static void play(struct run *run, void (*workload)(struct player *player))
+{
+    run->player = (struct player){timed_resize, begin_measuring};
+    run->slots = vmalloc(WORKLOAD_MOST_IDS * sizeof(struct slot));
+    run->failed |= !run->slots;
+    if (run->failed) {
+        vfree(run->slots);
+        return;
+    }
+    memset(run->slots, 0, WORKLOAD_MOST_IDS * sizeof(struct slot));
+    workload(&run->player);
+    for (size_t id = 0; id < WORKLOAD_MOST_IDS && !run->heap && !run->buddy; id++)
+        kfree(run->slots[id].memory);
+    vfree(run->slots);
+}
+
+static void print_row(struct sink *out, const char *workload, const char *allocator,
+                      const struct run *run)
+{
+    sink_printf(out, "%-17s %-9s", workload, allocator);
+    if (run->failed) {
+        sink_text(out, " needs more memory\n");
+        return;
+    }
+    sink_printf(out, " %7lu %8lu %10lu", run->calls, (run->ticks + run->calls / 2) / run->calls,
+                run->worst);
+    if (run->peak_held) {
+        sink_text(out, "  ");
+        sink_percent(out, run->peak_live, run->peak_held);
+    }
+    sink_put(out, '\n');
+    sink_flush(out);
+}
+
+static void bench_heaps(struct sink *out, const struct workload *workload)
+{
+    void *memory = vmalloc(workload->heap_bytes);
+    struct run run = {.heap = kh_heap_init(memory, workload->heap_bytes), .failed = !memory};
+    play(&run, workload->play);
+    if (!run.failed) {
+        size_t high_water = kh_heap_stats(run.heap).high_water;
+        run.peak_held =
+            high_water + kh_heap_metadata_bytes(high_water, &(struct kh_heap_options){0});
+    }
+    vfree(memory);
+    print_row(out, workload->name, "kh_heap", &run);
+
+    run = (struct run){.failed = false};
+    play(&run, workload->play);
+    kernel_heap_trim();
+    print_row(out, workload->name, "kmalloc", &run);
+}
+
+static void bench_frames(struct sink *out)
+{
+    size_t bytes = kh_buddy_metadata_bytes(FRAME_WORKLOAD_FRAMES);
+    void *metadata = vmalloc(bytes);
+    struct run run = {.buddy = kh_buddy_init(metadata, bytes, FRAME_WORKLOAD_FRAMES, NULL),
+                      .failed = !metadata};
+    play(&run, play_frames);
+    vfree(metadata);
+    print_row(out, "frames", "kh_buddy", &run);
+}
+
+bool bench_run(struct sink *out, const char *only)
+{
+    const struct workload *named = workloads;
+    while (only && named->name && !word_is(only, named->name))
+        named++;
+    if (!named->name && !word_is(only, "frames"))
+        return false;
+
+    sink_text(out, "# TSC ticks: under `kheap run --icount` they are instructions\n"
+                   "workload          allocator   calls  average      worst  utilisation\n");
+    for (const struct workload *workload = workloads; workload->name; workload++) {
+        if (!only || workload == named)
+            bench_heaps(out, workload);
+    }
+    if (!only || !named->name)
+        bench_frames(out);
+    return true;
+}

@@ -1,0 +1,93 @@
+#include "memory/kernel_heap.h"
+
+#include "arch/layout.h"
+#include "memory/frames.h"
+#include "panic.h"
+#include "spinlock.h"
+
+#define RECORDS_ARENA_BYTES ((size_t)64 << 10)
+#define QUARANTINE_BYTES    ((size_t)1 << 20)
+
+static struct kh_pool *pool;
+static struct kh_pool *records;
+static struct kh_debug *debug;
+static misuse_handler *on_misuse;
+
+/* Taken in this order, and before the frame allocator's. */
+static struct spinlock debug_lock, pool_lock, records_lock;
+
+static void *take_frames(void *context, size_t bytes)
+{
+    (void)context;
+    return frames_alloc(kh_buddy_order(bytes / PAGE_BYTES));
+}
+
+static void give_frames(void *context, void *memory, size_t bytes)
+{
+    (void)context;
+    frames_free(memory, kh_buddy_order(bytes / PAGE_BYTES));
+}
+
+static void report_misuse(void *context, const struct kh_report *report)
+{
+    (void)context;
+    if (!on_misuse)
+        panic("kmalloc: %s at 0x%lx", kh_status_name(report->kind), report->address);
+    on_misuse(report);
+}
+
+static struct kh_hooks hooks_with(struct spinlock *lock)
+{
+    return (struct kh_hooks){spin_lock, spin_unlock, report_misuse, lock};
+}
+
+void kernel_heap_init(bool debugging)
+{
+    static unsigned char records_control[KH_POOL_CONTROL_BYTES];
+    struct kh_pool_config config = {.frames = {take_frames, give_frames, NULL},
+                                    .hooks = hooks_with(&pool_lock)};
+    pool = kh_kmalloc_init(&config);
+
+    config.arena_bytes = RECORDS_ARENA_BYTES;
+    config.hooks = hooks_with(&records_lock);
+    records = kh_pool_init(records_control, sizeof records_control, &config);
+    if (!debugging)
+        return;
+
+    debug = kh_debug_create(&(struct kh_debug_config){kh_pool_allocator(pool),
+                                                      kh_pool_allocator(records), QUARANTINE_BYTES,
+                                                      hooks_with(&debug_lock)});
+    if (!debug)
+        panic("no memory for kmalloc's debug layer");
+    kh_kmalloc_use_debug(debug);
+}
+
+struct kh_pool *kernel_heap_pool(void)
+{
+    return pool;
+}
+
+struct kh_debug *kernel_heap_debug(void)
+{
+    return debug;
+}
+
+struct kh_allocator kernel_records_allocator(void)
+{
+    return kh_pool_allocator(records);
+}
+
+void kernel_heap_trim(void)
+{
+    if (debug)
+        kh_debug_flush(debug);
+    kh_pool_trim(pool);
+    kh_pool_trim(records);
+}
+
+misuse_handler *kernel_heap_on_misuse(misuse_handler *handler)
+{
+    misuse_handler *old = on_misuse;
+    on_misuse = handler;
+    return old;
+}

@@ -1,0 +1,66 @@
+/* The tests' environment on the host. A fifth thread plays the timer interrupt. */
+#include "unit/environment.h"
+
+#include <pthread.h>
+#include <stdatomic.h>
+#include <stdlib.h>
+#include <time.h>
+
+#include "host/host.h"
+#include "shell/platform.h"
+#include "unit/harness.h"
+
+#define THREADS          4
+#define TICK_NANOSECONDS 100000
+
+/* The shell is written for 64-bit little-endian machines only; the ports leave it out. */
+#ifdef WITHOUT_SHELL
+const struct suite *const all_suites[] = {PORTABLE_SUITES, NULL};
+#else
+const struct suite *const all_suites[] = {PORTABLE_SUITES, &shell_suite, NULL};
+#endif
+
+static void (*parallel_job)(unsigned cpu);
+static atomic_uint started, finished;
+
+size_t settled_spare_bytes(void)
+{
+    kh_pool_trim(platform_pool());
+    return platform_spare_bytes();
+}
+
+struct kh_hooks real_lock_hooks(void)
+{
+    static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
+    return (struct kh_hooks){host_lock, host_unlock, NULL, &mutex};
+}
+
+static void *run_job(void *unused)
+{
+    parallel_job(started++);
+    finished++;
+    return unused;
+}
+
+unsigned run_in_parallel(void (*job)(unsigned cpu), void (*interrupt)(void))
+{
+    pthread_t threads[THREADS];
+    parallel_job = job;
+    started = finished = 0;
+    for (size_t i = 0; i < THREADS; i++) {
+        if (pthread_create(&threads[i], NULL, run_job, NULL) != 0)
+            abort();
+    }
+    while (finished < THREADS) {
+        nanosleep(&(struct timespec){.tv_nsec = TICK_NANOSECONDS}, NULL);
+        interrupt();
+    }
+    for (size_t i = 0; i < THREADS; i++)
+        pthread_join(threads[i], NULL);
+    return 0; /* a report would have aborted */
+}
+
+unsigned parallel_cpus(void)
+{
+    return THREADS;
+}

@@ -1,0 +1,18 @@
+/* The shell's platform on the host, where the sanitizers can watch it. */
+#ifndef HOST_HOST_H
+#define HOST_HOST_H
+
+#include <kheap/base.h>
+
+#include "lib/sink.h"
+
+/* Sets up kmalloc over a machine of `bytes`. Misuse of kmalloc aborts. */
+void host_init(size_t bytes);
+
+extern struct sink host_output;
+
+/* Lock hooks whose context is a pthread mutex. */
+uintptr_t host_lock(void *mutex);
+void host_unlock(void *mutex, uintptr_t saved);
+
+#endif

@@ -1,0 +1,22 @@
+/* The self-tests on the host: unit [SUITE] */
+#include <kheap/kmalloc.h>
+
+#include "host/host.h"
+#include "unit/harness.h"
+
+/* Only here can this be seen: in the kernel, kmalloc is up before any test. */
+static void kmalloc_fails_until_it_is_set_up(void)
+{
+    uint64_t elsewhere = 0;
+    CHECK(!kh_kmalloc_init(&(struct kh_pool_config){.alignment = 3}));
+    CHECK(!kmalloc(8) && !kzalloc(8) && !krealloc(NULL, 8));
+    kfree(&elsewhere);
+    CHECK_EQUAL(ksize(&elsewhere), 0);
+}
+
+int main(int argc, char **argv)
+{
+    bool passed = run_test(&host_output, kmalloc_fails_until_it_is_set_up);
+    host_init((size_t)128 << 20);
+    return run_suites(&host_output, argc > 1 ? argv[1] : NULL) && passed ? 0 : 1;
+}

@@ -1,0 +1,20 @@
+/* What the tests need beyond the shell's platform. The kernel has one, the host another. */
+#ifndef UNIT_ENVIRONMENT_H
+#define UNIT_ENVIRONMENT_H
+
+#include <kheap/base.h>
+
+/* The spare memory once every cache has been given back. */
+size_t settled_spare_bytes(void);
+
+/* A real lock, which is safe against `interrupt` below. */
+struct kh_hooks real_lock_hooks(void);
+
+/*
+ * Runs `job` on every CPU at once, while `interrupt` keeps breaking in on them.
+ * Returns the misuse reports that kmalloc made meanwhile.
+ */
+unsigned run_in_parallel(void (*job)(unsigned cpu), void (*interrupt)(void));
+unsigned parallel_cpus(void);
+
+#endif

@@ -1,0 +1,52 @@
+/* Set-ups that several suites share. */
+#ifndef UNIT_FIXTURES_H
+#define UNIT_FIXTURES_H
+
+#include <kheap/buddy.h>
+#include <kheap/pool.h>
+
+#include "unit/harness.h"
+
+/* A heap of exactly `bytes` of blocks, with its metadata apart and nothing around it but fences. */
+struct exact_heap {
+    struct kh_heap *heap;
+    unsigned char *base; /* the first header */
+    unsigned char *memory;
+    size_t memory_bytes;
+    void *metadata;
+    size_t metadata_bytes;
+};
+
+struct exact_heap make_exact_heap(size_t bytes, struct kh_heap_options options);
+
+/* `expected` lists payloads, as "8u 16f 24u". */
+void expect_blocks(struct kh_heap *heap, const char *expected);
+
+struct kh_buddy *make_buddy(uint64_t frames, const struct kh_hooks *hooks);
+
+/* A pool that grows from a buddy allocator of its own. */
+#define TEST_FRAME_BYTES ((size_t)256)
+
+struct test_pool {
+    struct kh_pool *pool;
+    struct kh_buddy *buddy;
+    unsigned char *memory;
+    size_t frames;
+    unsigned source_calls;
+    unsigned wrong_frees;
+};
+
+/* `bytes` is a power of two. Fills in the config's frame source. */
+struct test_pool *make_pool(size_t bytes, struct kh_pool_config config);
+void expect_all_frames_back(struct test_pool *test);
+
+/* An allocator that counts what is live, and fails once `budget` runs out. */
+struct rationed {
+    struct kh_heap *heap;
+    size_t budget;
+    size_t live;
+};
+
+struct kh_allocator make_rationed(struct rationed *rationed, size_t bytes);
+
+#endif

@@ -1,0 +1,72 @@
+/* The self-tests' harness. The same tests run in the kernel and on the host, and print KTAP. */
+#ifndef UNIT_HARNESS_H
+#define UNIT_HARNESS_H
+
+#include <kheap/base.h>
+
+#include "lib/sink.h"
+#include "lib/string.h"
+
+struct test {
+    const char *name;
+    void (*run)(void);
+};
+
+struct suite {
+    const char *name;
+    const struct test *tests;
+    size_t count;
+};
+
+#define TEST(function)                                                                             \
+    {                                                                                              \
+#function, function                                                                        \
+    }
+#define SUITE(name, ...)                                                                           \
+    static const struct test name##_tests[] = {__VA_ARGS__};                                       \
+    const struct suite name##_suite = {#name, name##_tests, COUNT_OF(name##_tests)}
+
+/* A failed check ends the test. Not for use under a lock, or on another CPU. */
+#define CHECK(condition) ((condition) ? (void)0 : test_fail(__FILE__, __LINE__, #condition))
+#define CHECK_EQUAL(actual, expected)                                                              \
+    test_equal(__FILE__, __LINE__, #actual, (uint64_t)(actual), (uint64_t)(expected))
+
+_Noreturn void test_fail(const char *file, int line, const char *condition);
+void test_equal(const char *file, int line, const char *what, uint64_t actual, uint64_t expected);
+_Noreturn void test_skip(const char *reason);
+void test_note(const char *format, ...) PRINTF_LIKE(1);
+
+/* 16-aligned noise, which lasts until the test ends or calls test_release_memory. */
+void *test_memory(size_t bytes);
+
+/* The same but untouched, and NULL if the machine is too small. */
+void *test_huge_memory(size_t bytes);
+void test_release_memory(void);
+
+/* Hooks that count locks and keep the last report. The harness checks that no lock is left held. */
+struct spy {
+    unsigned locks;
+    unsigned reports;
+    struct kh_report last;
+};
+extern struct spy spy;
+extern const struct kh_hooks spy_hooks;
+extern const struct kh_hooks spy_hooks_without_lock;
+
+/* Runs one suite, or all if `name` is NULL. True if something passed and nothing failed. */
+bool run_suites(struct sink *out, const char *name);
+bool run_test(struct sink *out, void (*test)(void));
+bool suite_exists(const char *name);
+void print_suite_names(struct sink *out);
+
+/* Each environment has its own list, which ends with NULL. */
+extern const struct suite *const all_suites[];
+
+extern const struct suite heap_suite, placement_suite, misuse_suite, damage_suite, buddy_suite,
+    range_suite, pool_suite, debug_suite, memmap_suite, concurrency_suite, shell_suite;
+
+#define PORTABLE_SUITES                                                                            \
+    &heap_suite, &placement_suite, &misuse_suite, &damage_suite, &buddy_suite, &range_suite,       \
+        &pool_suite, &debug_suite, &memmap_suite, &concurrency_suite
+
+#endif

@@ -1,0 +1,139 @@
+/* Every CPU and a timer interrupt allocate and free each other's objects. */
+#include <kheap/kmalloc.h>
+#include <kheap/range.h>
+#include <stdatomic.h>
+
+#include "lib/pattern.h"
+#include "lib/random.h"
+#include "unit/environment.h"
+#include "unit/fixtures.h"
+
+#define SLOTS           1024
+#define INTERRUPT_ACTOR 1000
+#define PATTERN_BYTES   ((size_t)96)
+
+/* The front of every object; a pattern follows. */
+struct parcel {
+    uint32_t seed;
+    uint32_t actor;
+};
+
+static struct {
+    struct parcel *_Atomic slots[SLOTS];
+    void *(*alloc)(size_t bytes);
+    void (*free)(void *memory);
+    unsigned operations_per_cpu;
+    atomic_uint operations, interrupts, handed_over, spoiled;
+} shared;
+
+static size_t bytes_for(uint32_t seed)
+{
+    return seed % 4096 == 0 ? 300000 : sizeof(struct parcel) + seed % (seed % 4 ? 128 : 16384);
+}
+
+static size_t patterned(uint32_t seed)
+{
+    return MIN(bytes_for(seed) - sizeof(struct parcel), PATTERN_BYTES);
+}
+
+static void consume(struct parcel *parcel, uint32_t actor)
+{
+    if (!pattern_holds(parcel + 1, patterned(parcel->seed), parcel->seed))
+        shared.spoiled++;
+    if (parcel->actor != actor)
+        shared.handed_over++;
+    shared.free(parcel);
+}
+
+/* Frees what is in a random slot, or fills it. */
+static void operate(struct random *random, uint32_t actor)
+{
+    struct parcel *_Atomic *slot = &shared.slots[random_below(random, SLOTS)];
+    struct parcel *parcel = atomic_exchange(slot, NULL);
+    uint32_t seed = random_next(random);
+    if (!parcel && (parcel = shared.alloc(bytes_for(seed)))) {
+        *parcel = (struct parcel){seed, actor};
+        pattern_fill(parcel + 1, patterned(seed), seed);
+        parcel = atomic_exchange(slot, parcel);
+    }
+    if (parcel)
+        consume(parcel, actor);
+}
+
+static void on_cpu(unsigned cpu)
+{
+    struct random random = random_seeded(cpu + 1);
+    unsigned done = 0;
+    for (; (done < shared.operations_per_cpu || !shared.interrupts) && !shared.spoiled; done++)
+        operate(&random, cpu);
+    shared.operations += done;
+}
+
+static void on_interrupt(void)
+{
+    struct random random = random_seeded(INTERRUPT_ACTOR + shared.interrupts++);
+    operate(&random, INTERRUPT_ACTOR);
+}
+
+static void stress(void *(*alloc)(size_t), void (*free)(void *), unsigned operations_per_cpu)
+{
+    memset(&shared, 0, sizeof shared);
+    shared.alloc = alloc;
+    shared.free = free;
+    shared.operations_per_cpu = operations_per_cpu;
+    CHECK_EQUAL(run_in_parallel(on_cpu, on_interrupt), 0);
+    test_note("%u CPU%s: %u operations, %u more in interrupts, %u frees of another's object",
+              parallel_cpus(), plural(parallel_cpus()), shared.operations, shared.interrupts,
+              shared.handed_over);
+    CHECK(shared.handed_over > 0);
+    for (size_t i = 0; i < SLOTS; i++) {
+        if (shared.slots[i])
+            consume(shared.slots[i], 0);
+    }
+    CHECK_EQUAL(shared.spoiled, 0);
+}
+
+static void kmalloc_on_every_cpu(void)
+{
+    size_t spare = settled_spare_bytes();
+    stress(kmalloc, kfree, 250000);
+    CHECK_EQUAL(settled_spare_bytes(), spare);
+}
+
+/* The other allocators, each behind its own lock hooks. */
+static struct kh_heap *heap;
+static struct kh_buddy *buddy;
+static struct kh_range *range;
+
+static void *alloc_from_all(size_t bytes)
+{
+    uint64_t address;
+    uint64_t frame = kh_buddy_alloc(buddy, bytes % 8);
+    if (kh_range_alloc(range, bytes, 1, &address) != KH_OK ||
+        kh_range_free(range, address, bytes) != KH_OK ||
+        kh_buddy_free(buddy, frame, bytes % 8) != KH_OK)
+        shared.spoiled++;
+    return kh_heap_alloc(heap, bytes);
+}
+
+static void free_to_heap(void *memory)
+{
+    shared.spoiled += kh_heap_free(heap, memory) != KH_OK;
+}
+
+static void heap_buddy_and_range_on_every_cpu(void)
+{
+    const size_t bytes = 1 << 20;
+    struct kh_hooks hooks = real_lock_hooks();
+    struct rationed nodes;
+    heap = make_exact_heap(bytes, (struct kh_heap_options){.hooks = hooks}).heap;
+    buddy = make_buddy(1 << 15, &hooks);
+    range = kh_range_create(&(struct kh_range_config){
+        .size = 1 << 30, .nodes = make_rationed(&nodes, 1 << 16), .hooks = hooks});
+    stress(alloc_from_all, free_to_heap, 10000);
+    CHECK_EQUAL(kh_heap_stats(heap).largest_free, bytes - 8);
+    CHECK_EQUAL(kh_buddy_largest_free(buddy), 1 << 15);
+    CHECK_EQUAL(kh_range_stats(range).blocks, 1);
+}
+
+SUITE(concurrency, TEST(kmalloc_on_every_cpu), TEST(heap_buddy_and_range_on_every_cpu));

@@ -1,0 +1,71 @@
+/* Seeded random runs in which every placement must be the naive model's. */
+#include "unit/models.h"
+
+static void run(uint64_t seed, size_t bytes, uint32_t size_bits, size_t count,
+                struct kh_heap_options options)
+{
+    struct choices choices = seeded_choices(seed, count);
+    compare_heap(&choices, bytes, size_bits, options);
+}
+
+static void first_fit_from_tiny_to_large_blocks(void)
+{
+    const struct kh_heap_options plain = {.hooks = spy_hooks_without_lock};
+    run(1, 2048, 4, 20000, plain);
+    run(2, 16 << 10, 7, 40000, plain);
+    run(3, 64 << 10, 11, 40000, plain);
+    run(4, 2 << 20, 16, 20000, plain);
+}
+
+static void every_combination_of_options(void)
+{
+    for (unsigned bits = 0; bits < 32; bits++) {
+        struct kh_heap_options options = {
+            .fit = (enum kh_fit)(bits % 4),
+            .no_merge = bits & 4,
+            .alignment = bits & 8 ? 16 : 8,
+            .tail_last = bits & 16,
+            .paint = bits % 3 == 1,
+            .hooks = bits % 5 == 1 ? spy_hooks : spy_hooks_without_lock,
+        };
+        run(100 + bits, 8 << 10, 7, 3000, options);
+        run(200 + bits, 256 << 10, 14, 3000, options);
+    }
+}
+
+static void pool_takes_the_lowest_fit_over_all_arenas(void)
+{
+    for (unsigned i = 0; i < 4; i++) {
+        struct choices choices = seeded_choices(i, 12000);
+        compare_pool(&choices,
+                     (struct kh_pool_config){.arena_bytes = (size_t)1024 << 2 * i,
+                                             .alignment = i % 2 ? 16 : 8,
+                                             .hooks = i == 1 ? spy_hooks : spy_hooks_without_lock});
+    }
+}
+
+static void buddy_takes_the_lowest_block(void)
+{
+    static const uint32_t sizes[] = {1, 3, 63, 64, 65, 1000, 4096, 4097, 9000};
+    for (size_t i = 0; i < COUNT_OF(sizes); i++) {
+        struct choices choices = seeded_choices(i, 6000);
+        compare_buddy(&choices, sizes[i], i % 3 == 2 ? &spy_hooks : NULL);
+    }
+}
+
+static void range_under_every_fit_and_end(void)
+{
+    for (unsigned bits = 0; bits < 16; bits++) {
+        struct choices choices = seeded_choices(bits, 6000);
+        compare_range(&choices, (struct kh_range_config){.base = bits % 3 ? 0 : UINT64_MAX - 599,
+                                                         .size = 600,
+                                                         .fit = (enum kh_fit)(bits % 4),
+                                                         .from_high_end = bits & 4,
+                                                         .join_owners = bits & 8,
+                                                         .hooks = spy_hooks});
+    }
+}
+
+SUITE(placement, TEST(first_fit_from_tiny_to_large_blocks), TEST(every_combination_of_options),
+      TEST(pool_takes_the_lowest_fit_over_all_arenas), TEST(buddy_takes_the_lowest_block),
+      TEST(range_under_every_fit_and_end));

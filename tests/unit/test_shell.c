@@ -1,0 +1,106 @@
+/* The shell, when memory runs out and when input arrives in pieces. */
+#include "shell/commands.h"
+#include "shell/platform.h"
+#include "shell/script.h"
+#include "unit/environment.h"
+#include "unit/harness.h"
+
+#define OUTPUT_BYTES 8192
+
+static const char *const scripts[] = {
+    "ALLOC 1 100\nALLOC 2 300K\nREALLOC 1 5000\nLEAKS\nFREE 1\n",
+    "HEAP 1K DEBUG on\nALLOC 1 8\nALLOC 2 8\nREALLOC 1 50\nFREE 2\nBLOCKS\nMAP\nLEAKS\nHEAP "
+    "kernel\n",
+    "64 5\n4\nALLOC 1 1\nALLOC 2 9\nFREE 1\nSHOW\n",
+    "BUDDY 64 4\nmalloc 8\nmalloc_at 32 4\nfree_at 0 8\nSHOW\n",
+    "2\n640\n1/1/1/130\n2/2/1/60\n3/1/1/10\n4/1/2/135\n",
+    "RING 1000\nm 100\nm 100\nf 100 f00\n",
+    "0\n3\n4\n1\na 0 100\na 1 20\nr 0 300\nf 1\n",
+    "kmalloc: ptr=10a0 bytes_req=64\nmm_page_alloc: pfn=0x52 order=1\nkfree: ptr=10a0\n",
+};
+
+struct outcome {
+    enum exit_status status;
+    char results[OUTPUT_BYTES];
+    char diagnostics[OUTPUT_BYTES];
+};
+
+static void run_script(struct outcome *outcome, const char *bytes, size_t length, size_t piece)
+{
+    static struct session session;
+    static struct script script;
+    struct sink results = {.buffer = outcome->results, .capacity = OUTPUT_BYTES - 1};
+    struct sink diagnostics = {.buffer = outcome->diagnostics, .capacity = OUTPUT_BYTES - 1};
+    memset(outcome, 0, sizeof *outcome);
+    session_start(&session, &(struct session_config){&results, &diagnostics, .name = "test"});
+    script_start(&script, &session);
+    for (size_t at = 0; at < length; at += piece)
+        script_feed(&script, bytes + at, MIN(piece, length - at));
+    script_finish(&script);
+    outcome->status = session_finish(&session);
+}
+
+static bool contains(const char *text, const char *part)
+{
+    while (*text && !word_after(text, part))
+        text++;
+    return *text;
+}
+
+static void failing_each_allocation_gives_a_clean_error(void)
+{
+    struct outcome *outcome = test_memory(sizeof *outcome);
+    size_t spare = settled_spare_bytes();
+    size_t blocks = kh_pool_stats(platform_pool()).used_blocks;
+    for (size_t i = 0; i < COUNT_OF(scripts); i++) {
+        struct kh_faults faults = {.injected = 1};
+        for (uint64_t nth = 1; faults.injected; nth++) {
+            faults = (struct kh_faults){.nth = nth};
+            platform_use_faults(&faults);
+            run_script(outcome, scripts[i], strlen(scripts[i]), 64);
+            platform_use_faults(NULL);
+
+            bool explained = outcome->status == EXIT_BAD_INPUT
+                                 ? contains(outcome->diagnostics, "out of memory for")
+                                 : contains(outcome->results, "failed to");
+            CHECK(outcome->status != EXIT_DAMAGE && (explained || !faults.injected));
+            CHECK_EQUAL(settled_spare_bytes(), spare);
+            CHECK_EQUAL(kh_pool_stats(platform_pool()).used_blocks, blocks);
+        }
+        CHECK(faults.nth > 2 &&
+              (outcome->status == EXIT_RAN || contains(outcome->diagnostics, "frames")));
+    }
+}
+
+static void input_may_be_cut_anywhere(void)
+{
+    static const char utf16[] =
+        "\xff\xfeH\0E\0A\0P\0\0\x30\x16\xff\x14\xff\r\0\n\0#\0\x3d\xd8\0\xde\r\0?\0\r\0\n\0"
+        "B\0L\0O\0C\0K\0S\0";
+    static const char utf8[] = "\xef\xbb\xbfHEAP\xc2\xa0\xef\xbc\x96"
+                               "4\r\n#\xe9\r?\r\nBLOCKS";
+    struct outcome *outcome = test_memory(sizeof *outcome);
+    for (size_t piece = 2; piece < 32; piece++) {
+        run_script(outcome, piece % 2 ? utf16 : utf8, (piece % 2 ? sizeof utf16 : sizeof utf8) - 1,
+                   piece / 2);
+        CHECK(strcmp(outcome->results, "0 56 free\n") == 0);
+        CHECK(strcmp(outcome->diagnostics, "test:3: unknown command '?'\n") == 0);
+    }
+}
+
+static void every_example_in_help_runs(void)
+{
+    struct outcome *outcome = test_memory(sizeof *outcome);
+    const struct session *no_machine =
+        memset(test_memory(sizeof *no_machine), 0, sizeof *no_machine);
+    const struct command *command;
+    size_t count = 0;
+    for (; (command = command_at(no_machine, count)); count++) {
+        run_script(outcome, command->example, strlen(command->example), 64);
+        CHECK(outcome->status == EXIT_RAN && contains(command->example, command->name));
+    }
+    CHECK(count > 20);
+}
+
+SUITE(shell, TEST(failing_each_allocation_gives_a_clean_error), TEST(input_may_be_cut_anywhere),
+      TEST(every_example_in_help_runs));
