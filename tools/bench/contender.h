@@ -1,0 +1,42 @@
+/* An allocator under test. */
+#ifndef BENCH_CONTENDER_H
+#define BENCH_CONTENDER_H
+
+#include "trace.h"
+
+#define ARENA_BYTES ((size_t)1 << 30)
+
+struct contender {
+    const char *name;
+
+    /* Starts afresh. Those that manage given memory use `arena`, which is aligned to ARENA_BYTES. */
+    void (*start)(unsigned char *arena, size_t bytes);
+    void (*replay)(const struct operation *operation, const struct operation *end, void **slots);
+
+    /*
+     * The memory that the run needed, given how far into the arena its blocks reached. If NULL, the
+     * allocator gets its own memory, and the process's peak resident size is used.
+     */
+    size_t (*needed)(size_t reach);
+};
+
+/* Defines a replay loop with direct calls. The expressions may use `slot` and `operation`. */
+#define DEFINE_REPLAY(name, alloc_call, free_call, realloc_call)                                   \
+    static void name(const struct operation *operation, const struct operation *end, void **slots) \
+    {                                                                                              \
+        for (; operation < end; operation++) {                                                     \
+            void **slot = &slots[operation->id];                                                   \
+            if (operation->call == CALL_ALLOC)                                                     \
+                *slot = (alloc_call);                                                              \
+            else if (operation->call == CALL_FREE)                                                 \
+                (free_call);                                                                       \
+            else                                                                                   \
+                *slot = (realloc_call);                                                            \
+        }                                                                                          \
+    }
+
+extern const struct contender heap_contender, kmalloc_contender, small_arena_contender, buddy_contender;
+extern const struct contender dlmalloc_contender, nano_contender, glibc_contender, mimalloc_contender;
+extern const struct contender free_list_contender;
+
+#endif

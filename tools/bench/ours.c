@@ -1,0 +1,94 @@
+/* kheap's allocators as contenders: no locks, and the default checks on. */
+#include <kheap/buddy.h>
+#include <kheap/kmalloc.h>
+
+#include "bench/workloads.h"
+#include "contender.h"
+
+#define FRAME_BYTES 4096
+
+static struct kh_heap *heap;
+static struct kh_pool *pool;
+static struct kh_buddy *buddy;
+
+static void start_heap(unsigned char *arena, size_t bytes)
+{
+    heap = kh_heap_init(arena, bytes);
+}
+
+/* The least memory for which kh_heap_init leaves room for the blocks up to high water. */
+static size_t heap_needed(size_t reach)
+{
+    size_t blocks = kh_heap_stats(heap).high_water + 16; /* fences and alignment */
+    size_t bytes = blocks;
+    (void)reach;
+    while (bytes < blocks + kh_heap_metadata_bytes(bytes, &(struct kh_heap_options){0}))
+        bytes += 8;
+    return bytes;
+}
+
+DEFINE_REPLAY(replay_heap, kh_heap_alloc(heap, operation->size), kh_heap_free(heap, *slot),
+              kh_heap_realloc(heap, *slot, operation->size))
+
+const struct contender heap_contender = {"kh_heap", start_heap, replay_heap, heap_needed};
+
+static void start_buddy(unsigned char *arena, size_t bytes)
+{
+    static unsigned char metadata[FRAME_WORKLOAD_FRAMES];
+    (void)arena;
+    (void)bytes;
+    buddy = kh_buddy_init(metadata, sizeof metadata, FRAME_WORKLOAD_FRAMES, NULL);
+}
+
+static size_t buddy_needed(size_t reach)
+{
+    (void)reach;
+    return kh_buddy_metadata_bytes(FRAME_WORKLOAD_FRAMES);
+}
+
+/* A slot holds the frame plus one, so that 0 means failure. */
+DEFINE_REPLAY(replay_buddy, (void *)(kh_buddy_alloc(buddy, (unsigned)__builtin_ctz(operation->size)) + 1),
+              kh_buddy_free(buddy, (uintptr_t)*slot - 1, (unsigned)__builtin_ctz(operation->old_size)), NULL)
+
+const struct contender buddy_contender = {"kh_buddy", start_buddy, replay_buddy, buddy_needed};
+
+static void *take_frames(void *arena, size_t bytes)
+{
+    uint64_t frame = kh_buddy_alloc(buddy, kh_buddy_order(bytes / FRAME_BYTES));
+    return frame == KH_BUDDY_NO_FRAME ? NULL : (unsigned char *)arena + frame * FRAME_BYTES;
+}
+
+static void give_frames(void *arena, void *memory, size_t bytes)
+{
+    kh_buddy_free(buddy, ((uintptr_t)memory - (uintptr_t)arena) / FRAME_BYTES, kh_buddy_order(bytes / FRAME_BYTES));
+}
+
+static void start_pool(unsigned char *arena, size_t arena_bytes)
+{
+    start_buddy(arena, ARENA_BYTES);
+    pool = kh_kmalloc_init(&(struct kh_pool_config){{take_frames, give_frames, arena}, .arena_bytes = arena_bytes});
+}
+
+static void start_kmalloc(unsigned char *arena, size_t bytes)
+{
+    (void)bytes;
+    start_pool(arena, 0);
+}
+
+/* Sixteen times as many arenas, to show what their number costs. */
+static void start_small_arenas(unsigned char *arena, size_t bytes)
+{
+    (void)bytes;
+    start_pool(arena, (size_t)64 << 10);
+}
+
+static size_t kmalloc_needed(size_t reach)
+{
+    (void)reach;
+    return kh_pool_stats(pool).peak_held_bytes + KH_POOL_CONTROL_BYTES;
+}
+
+DEFINE_REPLAY(replay_kmalloc, kmalloc(operation->size), kfree(*slot), krealloc(*slot, operation->size))
+
+const struct contender kmalloc_contender = {"kmalloc", start_kmalloc, replay_kmalloc, kmalloc_needed};
+const struct contender small_arena_contender = {"kmalloc-64K", start_small_arenas, replay_kmalloc, kmalloc_needed};

@@ -1,0 +1,39 @@
+/* A workload in memory, ready to replay. */
+#ifndef BENCH_TRACE_H
+#define BENCH_TRACE_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+enum call {
+    CALL_ALLOC,
+    CALL_FREE,
+    CALL_REALLOC
+};
+
+struct operation {
+    enum call call;
+    uint32_t id;
+    uint32_t size;     /* bytes, or frames */
+    uint32_t old_size; /* before the call */
+};
+
+struct trace {
+    struct operation *operations;
+    size_t count;
+    size_t scenery; /* the first operations, which are run but not measured */
+    size_t ids;
+    size_t peak_live;
+    size_t heap_bytes; /* what a synthetic workload is meant to run in; else 0 */
+    void **slots;      /* by id; NULL unless live */
+};
+
+/* `name` is a synthetic workload, "frames", or the path of a tidy .rep file. */
+struct trace load_trace(const char *name);
+
+/* Zeroed pages that come from no allocator under test. */
+void *map_pages(size_t bytes);
+
+_Noreturn void die(const char *message);
+
+#endif

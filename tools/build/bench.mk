@@ -1,0 +1,36 @@
+# The benchmark. Peers are built or linked from their installed packages.
+
+BENCH_COMPILE := $(CC) -O2
+BENCH_SOURCES := $(wildcard tools/bench/*.c) kernel/bench/workloads.c
+BENCH_MM      := $(BENCH_COMPILE) $(COMMON_FLAGS) -g0 -mgeneral-regs-only
+
+$(eval $(call flavour,bench,$(BENCH_COMPILE) $(COMMON_FLAGS) -Ikernel -D_GNU_SOURCE -fno-builtin))
+
+# One assembly file serves for both the timed build and the one that counts its own instructions.
+$(BUILD)/bench/kheap.s: $(DIST_FILES)
+	@mkdir -p $(@D)
+	@$(BENCH_MM) -S $< -o $@
+
+$(BUILD)/bench/kheap-tally.s: $(BUILD)/bench/kheap.s tools/bench/tally.py
+	@$(PYTHON) tools/bench/tally.py <$< >$@
+
+NANO_NAMES := $(foreach name,malloc free realloc malloc_usable_size,-D$(name)=newlib_$(name)) \
+    -D_sbrk_r=newlib_sbrk -D__malloc_free_list=newlib_free_list
+NANO_PARTS := -DDEFINE_MALLOC -DDEFINE_FREE -DDEFINE_REALLOC -DDEFINE_MALLOC_USABLE_SIZE
+
+$(BUILD)/bench/nano.o:
+	@mkdir -p $(@D)
+	@{ echo 'void *newlib_sbrk(long);'; tar -xOf /usr/src/newlib/newlib*.tar.* --wildcards '*/nano-mallocr.c'; } | \
+	    $(BENCH_COMPILE) -w $(NANO_NAMES) $(NANO_PARTS) -x c -c - -o $@
+
+$(BUILD)/bench/replay: $(BUILD)/bench/kheap.s
+$(BUILD)/bench/replay-tally: $(BUILD)/bench/kheap-tally.s
+$(BUILD)/bench/replay $(BUILD)/bench/replay-tally: $(call objects,bench,$(BENCH_SOURCES)) $(BUILD)/bench/nano.o
+	@$(CC) $^ -l:libboost_container.a -ldl -pthread -o $@
+
+.PHONY: bench
+
+bench: ## Measure against other allocators, and time the runner; BENCH=allocators|runner for one
+	$(call need,run host bench)
+	@$(MAKE) $(AGAIN) all $(HOST_LIBRARIES) $(BUILD)/bench/replay $(BUILD)/bench/replay-tally
+	@$(PYTHON) tools/bench/bench.py $(BENCH)

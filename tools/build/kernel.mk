@@ -1,0 +1,50 @@
+# The kernel and its GRUB image.
+
+ifeq ($(origin CROSS_COMPILE),undefined)
+KERNEL_PREFIX := $(if $(shell command -v x86_64-elf-gcc),x86_64-elf-,x86_64-linux-gnu-)
+else
+KERNEL_PREFIX := $(CROSS_COMPILE)
+endif
+
+# Frame pointers are for backtraces. Loops must not be turned into calls to the mem* they implement.
+KERNEL_FLAGS := $(COMMON_FLAGS) -O2 -Ikernel -Itests -ffreestanding -fno-pie -mno-red-zone \
+    -mgeneral-regs-only -fno-omit-frame-pointer -fno-stack-protector -fcf-protection=none \
+    -fno-asynchronous-unwind-tables -fno-tree-loop-distribute-patterns -mstringop-strategy=libcall \
+    -U_FORTIFY_SOURCE
+
+KERNEL_SOURCES := $(wildcard boot/*.S kernel/*.c kernel/*/*.c kernel/*/*.S kernel/*/*/*.c) \
+    $(MM_SOURCES) $(UNIT_SOURCES) $(wildcard tests/kernel/*.c)
+KERNEL_OBJECTS := $(call objects,kernel,$(KERNEL_SOURCES))
+
+$(eval $(call flavour,kernel,$(KERNEL_PREFIX)gcc $(KERNEL_FLAGS)))
+$(KERNEL_OBJECTS): | toolchain
+
+.PHONY: toolchain iso
+toolchain:
+	@command -v $(KERNEL_PREFIX)gcc >/dev/null || { \
+	    echo "$(KERNEL_PREFIX)gcc was not found: 'make run' installs it, or set CROSS_COMPILE" >&2; \
+	    exit 1; }
+
+# Linked twice: first with an empty symbol table, then with the table of that first link.
+link_kernel = $(PYTHON) tools/build/symbols.py | \
+    $(KERNEL_PREFIX)gcc $(KERNEL_FLAGS) -x c -c - -o $(BUILD)/kernel/symbol_table.o && \
+    $(KERNEL_PREFIX)ld -T linker.ld -z max-page-size=4096 -z noexecstack -o $@ \
+        $(KERNEL_OBJECTS) $(BUILD)/kernel/symbol_table.o
+
+$(BUILD)/kheap64.elf: $(KERNEL_OBJECTS) linker.ld tools/build/symbols.py
+	@true | $(link_kernel)
+	@$(KERNEL_PREFIX)nm -n $@ | $(link_kernel)
+
+# QEMU's -kernel loads only ELF32, so the same bytes go into that container. GDB wants the original.
+$(BUILD)/kheap.elf: $(BUILD)/kheap64.elf
+	$(KERNEL_PREFIX)objcopy --strip-all -O elf32-i386 $< $@
+
+iso: $(BUILD)/kheap.iso ## Build the GRUB image, for BIOS and UEFI
+
+$(BUILD)/kheap.iso: $(BUILD)/kheap.elf boot/grub.cfg
+	@NO_INSTALL=1 sh tools/build/setup.sh iso
+	@mkdir -p $(BUILD)/iso/boot/grub
+	@cp $< $(BUILD)/iso/boot/
+	@cp boot/grub.cfg $(BUILD)/iso/boot/grub/
+	@grub-mkrescue --fonts= --locales= --themes= -o $@ $(BUILD)/iso 2>$(BUILD)/iso.log || \
+	    { cat $(BUILD)/iso.log >&2; exit 1; }

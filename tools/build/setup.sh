@@ -1,0 +1,119 @@
+#!/bin/sh
+# setup.sh GROUP...: says which packages those groups lack and, on Debian or Ubuntu, installs them.
+# With NO_INSTALL set it only says. Exits 1 if something is still missing.
+set -eu
+
+# GROUP PACKAGE PROBE, where a probe is a command or, with a slash, a file pattern.
+table() {
+    case $(uname -m) in
+    x86_64) cross=gcc ;;
+    *) cross=gcc-x86-64-linux-gnu ;;
+    esac
+    compiler=${CROSS_COMPILE:-x86_64-linux-gnu-}gcc
+    if [ -z "${CROSS_COMPILE:-}" ] && command -v x86_64-elf-gcc >/dev/null; then
+        compiler=x86_64-elf-gcc
+    fi
+    python=python3
+    if command -v apt-get >/dev/null; then
+        python=/usr/bin/python3
+    fi
+    cat <<END
+run     $cross                     $compiler
+run     python3                    $python
+run     qemu-system-x86            qemu-system-x86_64
+debug   gdb                        gdb
+iso     grub-common                grub-mkrescue
+iso     grub-pc-bin                /usr/lib/grub/i386-pc/cdboot.img
+iso     grub-efi-amd64-bin         /usr/lib/grub/x86_64-efi/multiboot2.mod
+iso     xorriso                    xorriso
+iso     mtools                     mformat
+host    gcc                        cc
+host    libc6-dev                  /usr/include/pthread.h
+test    gcc                        cc
+test    libc6-dev                  /usr/include/pthread.h
+test    ovmf                       /usr/share/*/OVMF*.fd
+package clang                      clang
+package g++                        g++
+package gdb                        gdb
+package git                        git
+package man-db                     man
+package perl                       perl
+package pkg-config                 pkg-config
+package sqlite3                    sqlite3
+ports   qemu-user                  qemu-ppc
+ports   gcc-i686-linux-gnu         i686-linux-gnu-gcc
+ports   libc6-dev-i386-cross       /usr/i686-linux-gnu/lib/libc.a
+ports   gcc-arm-linux-gnueabihf    arm-linux-gnueabihf-gcc
+ports   libc6-dev-armhf-cross      /usr/arm-linux-gnueabihf/lib/libc.a
+ports   gcc-riscv64-linux-gnu      riscv64-linux-gnu-gcc
+ports   libc6-dev-riscv64-cross    /usr/riscv64-linux-gnu/lib/libc.a
+ports   gcc-powerpc-linux-gnu      powerpc-linux-gnu-gcc
+ports   libc6-dev-powerpc-cross    /usr/powerpc-linux-gnu/lib/libc.a
+ports   gcc-arm-none-eabi          arm-none-eabi-gcc
+browser chromium                   chromium
+browser fonts-dejavu-core          /usr/share/fonts/*/dejavu/DejaVuSans.ttf
+fuzz    clang                      clang
+fuzz    libclang-rt-dev            /usr/lib/llvm-*/lib/clang/*/lib/linux/libclang_rt.fuzzer-*.a
+lint    clang-format               clang-format
+lint    clang-tidy                 clang-tidy
+lint    flake8                     /usr/bin/flake8
+lint    mypy                       /usr/bin/mypy
+lint    shellcheck                 shellcheck
+bench   g++                        g++
+bench   valgrind                   valgrind
+bench   libboost-container-dev     /usr/lib/*/libboost_container.a
+bench   libmimalloc-dev            /usr/lib/*/libmimalloc.so
+bench   newlib-source              /usr/src/newlib/newlib*.tar.*
+bench   xz-utils                   xz
+bench   git                        git
+bench   jq                         jq
+bench   perl                       perl
+bench   sqlite3                    sqlite3
+END
+}
+
+is_present() {
+    case $1 in
+    */*)
+        # shellcheck disable=SC2086 # the probe is a pattern
+        set -- $1
+        [ -e "$1" ]
+        ;;
+    *) command -v "$1" >/dev/null ;;
+    esac
+}
+
+missing_packages() {
+    table | while read -r group package probe; do
+        case " $* " in
+        *" $group "*) is_present "$probe" || echo "$package" ;;
+        esac
+    done | sort -u | tr '\n' ' '
+}
+
+give_up() {
+    echo "$1" >&2
+    exit 1
+}
+
+missing=$(missing_packages "$@")
+[ -n "$missing" ] || exit 0
+echo "Missing packages: $missing" >&2
+
+command -v apt-get >/dev/null ||
+    give_up "Those are Debian's names. Install this system's equivalents, and try again."
+[ -z "${NO_INSTALL:-}" ] ||
+    give_up "To install them: sudo apt-get install --no-install-recommends $missing"
+as_root=
+if [ "$(id -u)" != 0 ]; then
+    command -v sudo >/dev/null || give_up "As root, run: apt-get install $missing"
+    as_root=sudo
+fi
+
+echo "Installing them (NO_INSTALL=1 would only list them)." >&2
+$as_root apt-get update -qq >&2 || echo "Going on with the package lists at hand." >&2
+# shellcheck disable=SC2086 # a list of words
+$as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $missing >&2
+
+missing=$(missing_packages "$@")
+[ -z "$missing" ] || give_up "Still missing after installing: $missing"

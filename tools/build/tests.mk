@@ -1,0 +1,73 @@
+# Tests, on the host and through the kernel, and the checks that CI adds.
+
+HOST_FLAGS   := $(COMMON_FLAGS) -Ikernel -Itests -D_POSIX_C_SOURCE=200809L -pthread
+PORTABLE_UNIT := $(MM_SOURCES) $(filter-out %/test_shell.c,$(UNIT_SOURCES)) kernel/lib/sink.c \
+    kernel/memory/memory_map.c tests/host/platform.c tests/host/environment.c
+HOST_UNIT := $(PORTABLE_UNIT) tests/unit/test_shell.c $(SHELL_SOURCES)
+
+# $(call unit_program,FLAVOUR,COMPILER AND FLAGS,SOURCES) makes $(BUILD)/FLAVOUR/unit.
+define unit_program
+$(call flavour,$(1),$(2) $(HOST_FLAGS))
+$(BUILD)/$(1)/unit: $(call objects,$(1),$(3) tests/host/main.c)
+	@$(2) -pthread $$^ -o $$@
+endef
+
+SANITIZE := -fsanitize=address,undefined -fno-sanitize-recover=all
+$(eval $(call unit_program,asan,$(CC) -O1 $(SANITIZE),$(HOST_UNIT)))
+$(eval $(call unit_program,tsan,$(CC) -O1 -fsanitize=thread -DWITHOUT_SHELL,$(PORTABLE_UNIT)))
+$(eval $(call unit_program,coverage,$(CC) -O0 --coverage -fprofile-update=atomic -DWITHOUT_SHELL,$(PORTABLE_UNIT)))
+
+PORTS := i686-linux-gnu arm-linux-gnueabihf riscv64-linux-gnu powerpc-linux-gnu
+$(foreach port,$(PORTS),$(eval $(call unit_program,$(port),$(port)-gcc -O2 -static -DWITHOUT_SHELL,$(PORTABLE_UNIT))))
+
+FUZZ_TARGETS := $(patsubst tests/fuzz/%.c,%,$(wildcard tests/fuzz/*.c))
+FUZZ_SECONDS ?= 600
+$(eval $(call flavour,fuzz,clang -O1 $(SANITIZE) -fsanitize=fuzzer-no-link $(HOST_FLAGS)))
+$(FUZZ_TARGETS:%=$(BUILD)/fuzz/%): $(BUILD)/fuzz/%: $(call objects,fuzz,tests/fuzz/%.c $(HOST_UNIT) kernel/multiboot.c)
+	@clang $(SANITIZE) -fsanitize=fuzzer -pthread $^ -o $@
+
+# TESTS=word runs only the tests with that word in their name.
+run_tests = @$(PYTHON) tests/run.py $(1) $(TESTS)
+
+.PHONY: test test-ports test-package test-browser fuzz coverage lint format
+
+test: ## Run the tests, installing what is missing
+	$(call need,run iso test)
+	@$(MAKE) $(AGAIN) all iso $(BUILD)/asan/unit $(BUILD)/tsan/unit $(HOST_LIBRARIES) $(DIST_FILES)
+	$(call run_tests,system)
+
+test-ports: ## Run the unit tests on i686, ARM, RISC-V and PowerPC; link for Cortex-M
+	$(call need,run ports)
+	@$(MAKE) $(AGAIN) $(PORTS:%=$(BUILD)/%/unit) $(DIST_FILES)
+	$(call run_tests,ports)
+
+test-package: ## Test the two-file library, installing, the preloaded malloc and the README
+	$(call need,run iso test package)
+	@$(MAKE) $(AGAIN) all dist $(HOST_LIBRARIES)
+	$(call run_tests,package)
+
+test-browser: ## Test `kheap view` in headless Chromium
+	$(call need,run browser)
+	@$(MAKE) $(AGAIN) all
+	$(call run_tests,browser)
+
+fuzz: ## Fuzz each target for FUZZ_SECONDS (600), or FUZZ_RUNS times from a fixed seed
+	$(call need,run fuzz)
+	@$(MAKE) $(AGAIN) $(FUZZ_TARGETS:%=$(BUILD)/fuzz/%)
+	@FUZZ_SECONDS=$(FUZZ_SECONDS) FUZZ_RUNS=$(FUZZ_RUNS) $(PYTHON) tests/run.py fuzz $(TESTS)
+
+coverage: ## Measure the branch coverage of mm/; fails below 95%
+	$(call need,run test)
+	@$(MAKE) $(AGAIN) $(BUILD)/coverage/unit
+	@find $(BUILD)/coverage -name '*.gcda' -delete
+	@$(BUILD)/coverage/unit >$(BUILD)/coverage/unit.log || { cat $(BUILD)/coverage/unit.log; exit 1; }
+	@$(PYTHON) tools/build/coverage.py $(BUILD)/coverage
+
+lint: ## Run clang-format, clang-tidy, flake8, mypy and shellcheck
+	$(call need,run lint bench)
+	@$(MAKE) $(AGAIN) $(DIST_FILES)
+	@JOBS=$(JOBS) sh tools/build/lint.sh
+
+format: ## Reformat the C sources
+	$(call need,lint)
+	@find mm kernel tests tools docs -name '*.[ch]' -exec clang-format -i {} +
