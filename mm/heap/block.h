@@ -1,7 +1,7 @@
 /*
  * The block format. Nothing else in mm/ knows where a tag is.
  *
- *              offset                                           offset + 8 + bytes
+ *              block                                            block + 8 + bytes
  *                v                                                v
  *     ... fence | header | payload: `bytes`, 8-aligned | footer | header | ... | fence
  *
@@ -24,72 +24,100 @@
 #define TAG_USED  1U
 #define TAG_FENCE TAG_USED
 
-KH_INLINE kh_overlay32 *header_at(unsigned char *base, size_t offset)
+KH_INLINE kh_overlay32 *header_of(unsigned char *block)
 {
-    return (kh_overlay32 *)(void *)(base + offset);
+    return (kh_overlay32 *)(void *)block;
 }
 
-/* The footer of the block that ends at `end`. */
-KH_INLINE kh_overlay32 *footer_before(unsigned char *base, size_t end)
+KH_INLINE kh_overlay32 *footer_of(unsigned char *block, size_t bytes)
 {
-    return (kh_overlay32 *)(void *)(base + end - TAG_BYTES);
+    return header_of(block + TAG_BYTES + bytes);
 }
 
-KH_INLINE void *payload_at(unsigned char *base, size_t offset)
+/* The footer of the block that ends at `boundary`. */
+KH_INLINE kh_overlay32 *footer_before(unsigned char *boundary)
 {
-    return base + offset + TAG_BYTES;
+    return header_of(boundary - TAG_BYTES);
 }
 
-/* Wraps to a huge offset for a pointer below the arena. */
-KH_INLINE size_t offset_of(const unsigned char *base, const void *payload)
+KH_INLINE void *payload_of(unsigned char *block)
 {
-    return (uintptr_t)payload - TAG_BYTES - (uintptr_t)base;
+    return block + TAG_BYTES;
 }
 
-KH_INLINE size_t block_end(size_t offset, size_t bytes)
+KH_INLINE unsigned char *block_of(const void *payload)
 {
-    return offset + OVERHEAD + bytes;
+    return (unsigned char *)((uintptr_t)payload - TAG_BYTES);
 }
 
-KH_INLINE size_t payload_between(size_t offset, size_t end)
+KH_INLINE unsigned char *block_after(unsigned char *block, size_t bytes)
 {
-    return end - offset - OVERHEAD;
+    return block + OVERHEAD + bytes;
 }
 
-KH_INLINE void write_block(unsigned char *base, size_t offset, size_t bytes, uint32_t used)
+/* The block with `bytes` of payload that ends at `boundary`. */
+KH_INLINE unsigned char *block_before(unsigned char *boundary, size_t bytes)
 {
-    *header_at(base, offset) = (uint32_t)bytes + used;
-    *footer_before(base, block_end(offset, bytes)) = (uint32_t)bytes + used;
+    return boundary - OVERHEAD - bytes;
+}
+
+KH_INLINE void write_block(unsigned char *block, size_t bytes, uint32_t used)
+{
+    *header_of(block) = *footer_of(block, bytes) = (uint32_t)bytes + used;
 }
 
 /*
- * Whether a header that claims `bytes` and `used` is possible below `limit`, and the footer agrees.
- * Every size read from the arena passes through here before it is used as a distance.
+ * Of a block of `bytes`, makes what lies after the first `kept`, if anything, a free block.
+ * Returns that block's payload.
  */
-KH_INLINE bool footer_agrees(unsigned char *base, size_t offset, uint32_t bytes, uint32_t used,
-                             size_t limit)
+KH_INLINE size_t write_remainder(unsigned char *block, size_t bytes, size_t kept)
 {
-    return bytes % GRANULE == 0 && (uint64_t)offset + OVERHEAD + bytes <= limit &&
-           *footer_before(base, block_end(offset, bytes)) == bytes + used;
+    size_t rest = bytes - kept;
+    if (rest != 0) {
+        rest -= OVERHEAD;
+        *header_of(block_after(block, kept)) = *footer_of(block, bytes) = (uint32_t)rest;
+    }
+    return rest;
 }
 
-/* The same, starting from the footer of a free block that ends at `end`. */
-KH_INLINE bool header_agrees(unsigned char *base, size_t end, uint32_t bytes)
+/*
+ * Whether the block at `offset` can have `bytes` in an arena of `size`, and its footer is `tag`.
+ * Every size read from the arena passes through this or the next function before it is trusted.
+ */
+KH_INLINE bool footer_agrees(unsigned char *block, size_t offset, size_t bytes, uint32_t tag, size_t size)
 {
-    return bytes % GRANULE == 0 && bytes < end && *header_at(base, end - OVERHEAD - bytes) == bytes;
+    if (KH_UNLIKELY(bytes % GRANULE != 0))
+        return false;
+    if (KH_UNLIKELY((uint64_t)offset + OVERHEAD + bytes > size))
+        return false;
+    return *footer_of(block, bytes) == tag;
+}
+
+/* The same from the other side, for a free block that ends at `boundary`, `room` into the arena. */
+KH_INLINE bool header_agrees(unsigned char *boundary, size_t bytes, size_t room)
+{
+    if (KH_UNLIKELY(bytes % GRANULE != 0))
+        return false;
+    if (KH_UNLIKELY(bytes >= room))
+        return false;
+    return *header_of(block_before(boundary, bytes)) == (uint32_t)bytes;
 }
 
 KH_INLINE struct kh_heap_block describe_block(unsigned char *base, size_t offset)
 {
-    uint32_t tag = *header_at(base, offset);
-    return (struct kh_heap_block){payload_at(base, offset), offset, tag & ~TAG_USED,
-                                  tag & TAG_USED};
+    uint32_t tag = *header_of(base + offset);
+    return (struct kh_heap_block){payload_of(base + offset), offset, tag & ~TAG_USED, tag & TAG_USED};
 }
 
-KH_INLINE bool block_is_sound(unsigned char *base, const struct kh_heap_block *block, size_t limit)
+KH_INLINE size_t block_end(const struct kh_heap_block *block)
 {
-    return (block->bytes != 0 || !block->used) &&
-           footer_agrees(base, block->offset, (uint32_t)block->bytes, block->used, limit);
+    return block->offset + OVERHEAD + block->bytes;
+}
+
+KH_INLINE bool block_is_sound(const struct kh_heap_block *block, size_t arena_bytes)
+{
+    uint32_t tag = (uint32_t)block->bytes + block->used;
+    return tag != TAG_FENCE && footer_agrees(block_of(block->payload), block->offset, block->bytes, tag, arena_bytes);
 }
 
 #endif

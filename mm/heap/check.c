@@ -7,8 +7,7 @@ struct audit {
     size_t used_bytes;
     size_t used_blocks;
     bool after_hole;
-    bool saw_current;
-    bool saw_tail;
+    size_t recent_holes;
 
     /* What the holes seen so far put in this leaf, and in its group. */
     size_t leaf;
@@ -26,13 +25,13 @@ static void finish_leaves_before(struct audit *audit, size_t leaf)
 {
     const struct hole_index *index = &audit->heap->index;
     for (; audit->leaf < leaf; audit->leaf++) {
-        expect(audit, index->starts[audit->leaf] == audit->marks);
+        expect(audit, index->ends[audit->leaf] == audit->marks);
         expect(audit, code_tree_get(&index->codes, audit->leaf) == size_code(audit->leaf_largest));
         if (audit->leaf_largest >= LARGE_HOLE)
             audit->group_largest = kh_max(audit->group_largest, audit->leaf_largest);
         audit->marks = 0;
         audit->leaf_largest = 0;
-        if ((audit->leaf + 1) % CODE_FANOUT == 0 || audit->leaf + 1 == index->leaves) {
+        if ((audit->leaf + 1) % CODE_FANOUT == 0 || audit->leaf + 1 == leaf_count(index)) {
             size_t group = audit->leaf / CODE_FANOUT;
             expect(audit, max_tree_get(&index->large, group) == audit->group_largest);
             audit->group_largest = 0;
@@ -40,21 +39,37 @@ static void finish_leaves_before(struct audit *audit, size_t leaf)
     }
 }
 
-static void audit_hole(struct audit *audit, size_t offset, size_t bytes)
+static void audit_hole(struct audit *audit, size_t end, size_t bytes)
 {
     const struct kh_heap *heap = audit->heap;
+    const struct recent_holes *recent = &heap->recent;
+    size_t slot = recent_locate(recent, end);
+
     expect(audit, heap->no_merge || !audit->after_hole);
-    if (offset == heap->tail) {
-        audit->saw_tail = bytes == tail_payload(heap);
-    } else if (offset == heap->current && heap->current_bytes != 0) {
-        audit->saw_current = bytes == heap->current_bytes;
-    } else if (bytes != 0) {
-        uint32_t key = key_of(&heap->index, offset);
-        finish_leaves_before(audit, key / LEAF_KEYS);
-        audit->marks |= start_marks(key);
-        audit->leaf_largest = kh_max(audit->leaf_largest, bytes);
-        expect(audit, offset >= heap->current || bytes <= heap->below_current);
+    if (bytes == 0)
+        return;
+    if (recent->ends[slot] == end && recent->bytes[slot] == bytes) {
+        audit->recent_holes++;
+        return;
     }
+    uint64_t position = position_of(&heap->index, end);
+    finish_leaves_before(audit, leaf_of(position));
+    audit->marks |= end_marks(position);
+    audit->leaf_largest = kh_max(audit->leaf_largest, bytes);
+    for (; slot < RECENT_SLOTS; slot++)
+        expect(audit, size_code(bytes) <= recent->bounds[slot] || recent->ends[slot] == end);
+}
+
+static void audit_recent(struct audit *audit)
+{
+    const struct recent_holes *recent = &audit->heap->recent;
+    size_t occupied = 0;
+    for (size_t slot = 0; slot < RECENT_SLOTS; slot++) {
+        occupied += recent->bytes[slot] != 0;
+        expect(audit, slot == 0 || (recent->ends[slot - 1] <= recent->ends[slot] && recent->bounds[slot - 1] <= recent->bounds[slot]));
+    }
+    expect(audit, occupied == audit->recent_holes);
+    expect(audit, recent->ends[TAIL_SLOT] == audit->heap->size);
 }
 
 static bool heap_is_sound(const struct kh_heap *heap)
@@ -64,27 +79,26 @@ static bool heap_is_sound(const struct kh_heap *heap)
 
     for (size_t offset = 0; offset < heap->size;) {
         struct kh_heap_block block = describe_block(heap->base, offset);
-        if (!block_is_sound(heap->base, &block, heap->size))
+        if (!block_is_sound(&block, heap->size))
             return false;
         if (block.used) {
             audit.used_bytes += OVERHEAD + block.bytes;
             audit.used_blocks++;
         } else {
-            audit_hole(&audit, offset, block.bytes);
+            audit_hole(&audit, block_end(&block), block.bytes);
         }
         audit.after_hole = !block.used;
-        offset = block_end(offset, block.bytes);
+        offset = block_end(&block);
     }
-    finish_leaves_before(&audit, index->leaves);
+    finish_leaves_before(&audit, leaf_count(index));
 
-    expect(&audit, *footer_before(heap->base, 0) == TAG_FENCE);
-    expect(&audit, *header_at(heap->base, heap->size) == TAG_FENCE);
-    expect(&audit, audit.saw_tail == (heap->tail != heap->size));
-    expect(&audit, audit.saw_current == (heap->current_bytes != 0));
-    expect(&audit, audit.used_bytes == heap->used_bytes);
-    expect(&audit, audit.used_blocks == heap->allocations - heap->frees);
-    expect(&audit, code_tree_is_sound(&index->codes, index->leaves));
-    expect(&audit, max_tree_is_sound(&index->large, group_count(index->leaves)));
+    expect(&audit, *footer_before(heap->base) == TAG_FENCE);
+    expect(&audit, *header_of(heap->base + heap->size) == TAG_FENCE);
+    audit_recent(&audit);
+    expect(&audit, audit.used_bytes == used_bytes(heap));
+    expect(&audit, audit.used_blocks == heap->used_blocks);
+    expect(&audit, code_tree_is_sound(&index->codes, leaf_count(index)));
+    expect(&audit, max_tree_is_sound(&index->large, group_count(leaf_count(index))));
     return audit.sound;
 }
 

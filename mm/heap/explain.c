@@ -9,16 +9,16 @@ static enum kh_status report_tag(struct kh_heap *heap, const kh_overlay32 *tag, 
 enum kh_status kh_heap_explain_damage(struct kh_heap *heap)
 {
     unsigned char *base = heap->base;
-    if (*footer_before(base, 0) != TAG_FENCE)
-        return report_tag(heap, footer_before(base, 0), payload_at(base, 0));
+    if (*footer_before(base) != TAG_FENCE)
+        return report_tag(heap, footer_before(base), payload_of(base));
     for (size_t offset = 0; offset < heap->size;) {
         struct kh_heap_block block = describe_block(base, offset);
-        if (!block_is_sound(base, &block, heap->size))
-            return report_tag(heap, header_at(base, offset), block.payload);
-        offset = block_end(offset, block.bytes);
+        if (!block_is_sound(&block, heap->size))
+            return report_tag(heap, header_of(base + offset), block.payload);
+        offset = block_end(&block);
     }
-    if (*header_at(base, heap->size) != TAG_FENCE)
-        return report_tag(heap, header_at(base, heap->size), NULL);
+    if (*header_of(base + heap->size) != TAG_FENCE)
+        return report_tag(heap, header_of(base + heap->size), NULL);
     return kh_misuse(&heap->hooks, KH_DAMAGED_INDEX, (uintptr_t)heap, 0, 0);
 }
 
@@ -34,9 +34,9 @@ enum kh_status kh_heap_explain_pointer(struct kh_heap *heap, const void *payload
     size_t end = 0;
     do {
         block = describe_block(heap->base, end);
-        if (!block_is_sound(heap->base, &block, heap->size))
+        if (!block_is_sound(&block, heap->size))
             return kh_heap_explain_damage(heap);
-        end = block_end(end, block.bytes);
+        end = block_end(&block);
     } while (end <= inside);
 
     enum kh_status kind;

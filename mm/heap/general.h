@@ -9,27 +9,13 @@ KH_PRIVATE void *kh_heap_place(struct kh_heap *heap, size_t bytes, size_t alignm
 
 KH_PRIVATE void kh_heap_release(struct kh_heap *heap, const struct surroundings *at);
 
-/* Resizes a used block where it stands, if it can. */
-KH_PRIVATE bool kh_heap_resize(struct kh_heap *heap, const struct surroundings *at, size_t bytes);
-
 /* Tells the `changed` hook about the blocks in [offset, end). */
 KH_INLINE void announce(struct kh_heap *heap, size_t offset, size_t end)
 {
     while (heap->changed && offset < end) {
         struct kh_heap_block block = describe_block(heap->base, offset);
         heap->changed(heap->hooks.context, &block);
-        offset = block_end(offset, block.bytes);
-    }
-}
-
-/* Frees [offset, end), the unused end of space that was claimed from a hole or from the tail. */
-KH_INLINE void leave_remainder(struct kh_heap *heap, size_t offset, size_t end, bool from_tail)
-{
-    if (from_tail) {
-        note_high_water(heap, offset);
-        make_tail(heap, offset);
-    } else if (offset != end) {
-        make_current(heap, offset, end);
+        offset = block_end(&block);
     }
 }
 

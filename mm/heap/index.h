@@ -1,15 +1,16 @@
 /*
  * The index of holes: finds the lowest hole of at least a given size in O(log n).
  * It lives outside the arena, so payloads stay untouched and a stray write cannot redirect it.
+ * A hole is known by its end, which stays put when a block is cut from it or freed before it.
  *
  * The arena is cut into leaves of 126 granules. For each leaf there is
  *
- *   - a 64-bit word that marks where its holes start. Holes start at least 4 granules apart, so a
- *     bit for every two granules is enough: granule 2c sets bit c, and granule 2c + 1 sets bits c
- *     and c + 1. Without merging, holes can touch, so every granule counts twice (`spread`).
+ *   - a 64-bit word that marks where its holes end. Ends are at least 4 granules apart, so a bit for
+ *     every two granules is enough: granule 2c sets bit c, and granule 2c + 1 sets bits c and c + 1.
+ *     Without merging, holes can touch, so granules are halved and leaves are half as long.
  *   - a slot in a code tree: its largest hole's payload in granules, exact up to 126.
  *
- * Code 127 stands for a large hole. That is longer than a leaf, so it is its leaf's last, and a max
+ * Code 127 stands for a large hole. That is longer than a leaf, so it is its leaf's first, and a max
  * tree has the exact size of the largest in each group of eight leaves.
  *
  * Both trees are always exact, which is what bounds every call. Holes with no payload are left out.
@@ -22,31 +23,37 @@
 #include "block.h"
 
 #define LEAF_KEYS  126U
+#define FRACTION_BITS 40
 #define LARGE_HOLE (CODE_MAX * GRANULE)
-#define NO_HOLE    ((size_t)UINT32_MAX) /* above every offset */
+#define NO_HOLE    ((size_t)UINT32_MAX) /* above every end */
 
 struct hole_index {
-    kh_overlay64 *starts;
-    struct code_tree codes;
+    kh_overlay64 *ends;
     struct max_tree large;
-    uint32_t leaves;
-    uint32_t spread;  /* keys in a granule: 1, or 2 without merging */
-    size_t key_bytes; /* GRANULE / spread */
+    struct code_tree codes;
+    uint32_t key_bytes;       /* GRANULE, or half that without merging */
+    uint32_t leaves_per_byte; /* in fixed point, rounded up */
 };
 
-KH_PRIVATE size_t kh_index_bytes(size_t arena_bytes, uint32_t spread);
-KH_PRIVATE void kh_index_init(struct hole_index *index, void *memory, size_t arena_bytes,
-                              uint32_t spread);
+/* The holes of one leaf that have not been visited yet. */
+struct leaf_cursor {
+    uint64_t marks;
+    size_t key; /* of bit 0 of `marks` */
+};
 
-/* The lowest hole at or above offset `from` that holds `want`, or NO_HOLE. */
-KH_PRIVATE size_t kh_index_next(const struct hole_index *index, unsigned char *base, size_t from,
-                                size_t want);
+KH_PRIVATE size_t kh_index_bytes(size_t arena_bytes, bool holes_touch);
+KH_PRIVATE void kh_index_init(struct hole_index *index, void *memory, size_t arena_bytes, bool holes_touch);
+
+/* The end of the lowest hole that ends at or above `from` and holds `want`, or NO_HOLE. */
+KH_PRIVATE size_t kh_index_next(const struct hole_index *index, unsigned char *base, size_t from, size_t want);
+
+/* Brings a leaf's codes down to what its footers say. */
+KH_PRIVATE void kh_index_settle_small(struct hole_index *index, unsigned char *base, size_t leaf);
+KH_PRIVATE void kh_index_settle_large(struct hole_index *index, unsigned char *base, size_t leaf);
 
 /* The slow halves of the functions below. */
 KH_PRIVATE void kh_index_add_slow(struct hole_index *index, size_t leaf, size_t bytes);
-KH_PRIVATE void kh_index_drop_large(struct hole_index *index, unsigned char *base, size_t leaf);
-KH_PRIVATE size_t kh_index_first_large(const struct hole_index *index, unsigned char *base,
-                                       size_t want);
+KH_PRIVATE size_t kh_index_first_large(const struct hole_index *index, unsigned char *base, size_t want);
 
 KH_INLINE size_t group_count(size_t leaves)
 {
@@ -55,26 +62,45 @@ KH_INLINE size_t group_count(size_t leaves)
 
 KH_INLINE size_t size_code(size_t bytes)
 {
-    return kh_min(bytes / GRANULE, CODE_MAX);
+    return kh_min(bytes, LARGE_HOLE) / GRANULE;
 }
 
-KH_INLINE uint32_t key_of(const struct hole_index *index, size_t offset)
+/* An offset in leaves, in fixed point. Over 4 GiB the rounding adds up to less than a key. */
+KH_INLINE uint64_t position_of(const struct hole_index *index, size_t end)
 {
-    return (uint32_t)(offset / GRANULE) * index->spread;
+    return (uint64_t)end * index->leaves_per_byte;
 }
 
-KH_INLINE uint64_t start_marks(uint32_t key)
+KH_INLINE size_t leaf_of(uint64_t position)
 {
-    return (uint64_t)(1 + key % 2 * 2) << (key % LEAF_KEYS / 2);
+    return (size_t)(position >> FRACTION_BITS);
 }
 
-/* Takes the first hole out of `marks`, a copy of the leaf's word, and returns its offset. */
-KH_INLINE size_t pop_start(const struct hole_index *index, size_t leaf, uint64_t *marks)
+KH_INLINE size_t leaf_count(const struct hole_index *index)
 {
-    size_t bit = kh_lowest_bit(*marks);
-    size_t odd = (size_t)(*marks >> bit >> 1) & 1;
-    *marks &= ~((uint64_t)3 << bit);
-    return (leaf * LEAF_KEYS + 2 * bit + odd) * index->key_bytes;
+    return (size_t)((const kh_overlay64 *)(const void *)index->codes.nodes - index->ends);
+}
+
+KH_INLINE uint64_t end_marks(uint64_t position)
+{
+    uint64_t fraction = (uint64_t)(uint32_t)(position >> (FRACTION_BITS - 32)) + 1; /* round up */
+    uint64_t key = fraction * LEAF_KEYS >> 32;
+    return (1 + key % 2 * 2) << key / 2;
+}
+
+KH_INLINE struct leaf_cursor open_leaf(const struct hole_index *index, size_t leaf)
+{
+    return (struct leaf_cursor){index->ends[leaf], leaf * LEAF_KEYS};
+}
+
+/* The end of the next hole. There must be one. */
+KH_INLINE size_t next_end(const struct hole_index *index, struct leaf_cursor *cursor)
+{
+    size_t bit = kh_lowest_bit(cursor->marks);
+    uint64_t marks = cursor->marks >> bit;
+    cursor->key += 2 * bit;
+    cursor->marks = marks & ~(uint64_t)3;
+    return (cursor->key + (size_t)(marks >> 1 & 1)) * index->key_bytes;
 }
 
 KH_INLINE size_t index_largest(const struct hole_index *index)
@@ -85,51 +111,46 @@ KH_INLINE size_t index_largest(const struct hole_index *index)
 
 KH_INLINE bool index_has(const struct hole_index *index, size_t want)
 {
-    if (KH_UNLIKELY(want >= LARGE_HOLE))
+    if (want >= LARGE_HOLE)
         return want <= max_tree_max(&index->large);
     return want / GRANULE <= code_tree_max(&index->codes);
 }
 
-KH_INLINE void index_add(struct hole_index *index, size_t offset, size_t bytes)
+KH_INLINE void index_add(struct hole_index *index, size_t end, size_t bytes)
 {
-    uint32_t key = key_of(index, offset);
-    size_t leaf = key / LEAF_KEYS;
-    index->starts[leaf] |= start_marks(key);
-    if (KH_UNLIKELY(bytes >= LARGE_HOLE || leaf >= index->codes.reach))
+    uint64_t position = position_of(index, end);
+    size_t leaf = leaf_of(position);
+    index->ends[leaf] |= end_marks(position);
+    if (KH_UNLIKELY(bytes >= LARGE_HOLE) || KH_UNLIKELY(leaf >= index->codes.reach))
         kh_index_add_slow(index, leaf, bytes);
     else
         code_tree_raise(&index->codes, leaf, bytes / GRANULE);
 }
 
-KH_INLINE void index_drop(struct hole_index *index, unsigned char *base, size_t offset,
-                          size_t bytes)
+/* The hole that had `bytes` is smaller now, or gone. The other holes' footers must be in place. */
+KH_INLINE void index_shrink(struct hole_index *index, unsigned char *base, size_t end, size_t bytes, bool gone)
 {
-    uint32_t key = key_of(index, offset);
-    size_t leaf = key / LEAF_KEYS;
-    uint64_t marks = index->starts[leaf] &= ~start_marks(key);
-    if (size_code(bytes) < code_tree_get(&index->codes, leaf))
-        return;
-    size_t largest = 0;
-    while (marks)
-        largest = kh_max(largest, *header_at(base, pop_start(index, leaf, &marks)));
-    code_tree_lower(&index->codes, leaf, largest / GRANULE);
+    uint64_t position = position_of(index, end);
+    size_t leaf = leaf_of(position);
+    if (gone)
+        index->ends[leaf] &= ~end_marks(position);
     if (KH_UNLIKELY(bytes >= LARGE_HOLE))
-        kh_index_drop_large(index, base, leaf);
+        kh_index_settle_large(index, base, leaf);
+    else if (bytes / GRANULE == code_tree_get(&index->codes, leaf))
+        kh_index_settle_small(index, base, leaf);
 }
 
 /*
- * The lowest hole that holds `want`. The index must have one, so NO_HOLE means that a hole's header
- * has been damaged since it was added.
+ * The end of the lowest hole that holds `want`. The index must have one, so NO_HOLE means that a
+ * hole's footer has been damaged since it was added.
  */
-KH_INLINE size_t index_first(const struct hole_index *index, unsigned char *base, size_t want)
+KH_INLINE size_t index_first_small(const struct hole_index *index, unsigned char *base, size_t want)
 {
-    if (KH_UNLIKELY(want >= LARGE_HOLE))
-        return kh_index_first_large(index, base, want);
     size_t leaf = code_tree_descend(&index->codes, index->codes.root, want / GRANULE);
-    for (uint64_t marks = index->starts[leaf]; marks;) {
-        size_t offset = pop_start(index, leaf, &marks);
-        if (*header_at(base, offset) >= want)
-            return offset;
+    for (struct leaf_cursor cursor = open_leaf(index, leaf); cursor.marks;) {
+        size_t end = next_end(index, &cursor);
+        if (*footer_before(base + end) >= want)
+            return end;
     }
     return NO_HOLE;
 }

@@ -6,14 +6,9 @@
 
 #define CONTROL_BYTES ((sizeof(struct kh_heap) + GRANULE - 1) / GRANULE * GRANULE)
 
-static uint32_t spread_for(const struct kh_heap_options *options)
-{
-    return options->no_merge ? 2 : 1;
-}
-
 size_t kh_heap_metadata_bytes(size_t bytes, const struct kh_heap_options *options)
 {
-    size_t index = kh_index_bytes(kh_min(bytes, KH_HEAP_MAX_BYTES), spread_for(options));
+    size_t index = kh_index_bytes(kh_min(bytes, KH_HEAP_MAX_BYTES), options->no_merge);
     return GRANULE - 1 + CONTROL_BYTES + index;
 }
 
@@ -34,14 +29,15 @@ static struct kh_heap *lay_out(unsigned char *memory, size_t bytes,
 
     metadata += kh_padding((uintptr_t)metadata, GRANULE);
     struct kh_heap *heap = (struct kh_heap *)(void *)metadata;
-    *heap = (struct kh_heap){
-        .base = memory + skip, .size = (uint32_t)size, .align_mask = (uint32_t)alignment - 1};
-    kh_index_init(&heap->index, metadata + CONTROL_BYTES, size, spread_for(options));
+    *heap = (struct kh_heap){.base = memory + skip, .size = size, .direct_size = size, .small_limit = SMALL_REQUEST, .align_mask = (uint32_t)alignment - 1};
+    kh_index_init(&heap->index, metadata + CONTROL_BYTES, size, options->no_merge);
     if (options->paint)
         kh_memset(heap->base, KH_HEAP_PAINT_BYTE, size);
-    *footer_before(heap->base, 0) = TAG_FENCE;
-    *header_at(heap->base, size) = TAG_FENCE;
-    make_tail(heap, 0);
+    *footer_before(heap->base) = TAG_FENCE;
+    *header_of(heap->base + size) = TAG_FENCE;
+    heap->recent.ends[TAIL_SLOT] = (uint32_t)size;
+    recent_resize(&heap->recent, TAIL_SLOT, size - OVERHEAD);
+    write_block(heap->base, size - OVERHEAD, 0);
     return heap;
 }
 
@@ -83,13 +79,15 @@ struct kh_heap *kh_heap_init_with(void *memory, size_t bytes, const struct kh_he
 
     heap->hooks = options->hooks;
     heap->changed = options->changed;
-    heap->fit = options->fit;
+    heap->fit = (uint8_t)options->fit;
     heap->no_merge = options->no_merge;
     heap->paint = options->paint;
     heap->tail_last = options->tail_last;
     if (heap->fit != KH_FIRST_FIT || heap->no_merge || heap->paint || heap->changed ||
-        heap->hooks.lock)
+        heap->hooks.lock) {
         heap->detour = &by_options;
+        heap->small_limit = heap->direct_size = 0;
+    }
     return heap;
 }
 

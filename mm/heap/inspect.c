@@ -6,8 +6,8 @@ size_t kh_heap_size(struct kh_heap *heap, const void *payload)
     struct surroundings at;
     size_t bytes = 0;
     uintptr_t saved = kh_lock(&heap->hooks);
-    if (find_used(heap, payload, &at))
-        bytes = payload_between(at.offset, at.end);
+    if (find_used(heap, payload, heap->size, &at))
+        bytes = at.bytes;
     else
         kh_heap_explain_pointer(heap, payload);
     kh_unlock(&heap->hooks, saved);
@@ -19,14 +19,12 @@ struct kh_heap_stats kh_heap_stats(struct kh_heap *heap)
     uintptr_t saved = kh_lock(&heap->hooks);
     struct kh_heap_stats stats = {
         .total_bytes = heap->size,
-        .used_bytes = heap->used_bytes,
-        .free_bytes = heap->size - heap->used_bytes,
+        .used_bytes = used_bytes(heap),
+        .free_bytes = heap->size - used_bytes(heap),
         .peak_used_bytes = heap->peak_used_bytes,
         .high_water = heap->high_water,
         .largest_free = largest_request(heap),
-        .used_blocks = heap->allocations - heap->frees,
-        .allocations = heap->allocations,
-        .frees = heap->frees,
+        .used_blocks = heap->used_blocks,
     };
     kh_unlock(&heap->hooks, saved);
     return stats;
@@ -40,13 +38,13 @@ enum kh_status kh_heap_walk(struct kh_heap *heap,
     uintptr_t saved = kh_lock(&heap->hooks);
     for (size_t offset = 0; offset < heap->size;) {
         struct kh_heap_block block = describe_block(heap->base, offset);
-        if (!block_is_sound(heap->base, &block, heap->size)) {
+        if (!block_is_sound(&block, heap->size)) {
             status = kh_heap_explain_damage(heap);
             break;
         }
         if (!visit(context, &block))
             break;
-        offset = block_end(offset, block.bytes);
+        offset = block_end(&block);
     }
     kh_unlock(&heap->hooks, saved);
     return status;

@@ -1,4 +1,7 @@
-/* Allocation under any fit policy and alignment. Each policy is a few searches of the index. */
+/*
+ * Allocation under any fit policy and alignment. Each policy is a few searches of the index.
+ * As everywhere, a hole is named by its end.
+ */
 #include "general.h"
 
 struct request {
@@ -8,12 +11,13 @@ struct request {
 
 static size_t hole_payload(const struct kh_heap *heap, size_t hole)
 {
-    return hole == heap->tail ? tail_payload(heap) : *header_at(heap->base, hole);
+    return hole == heap->size ? heap->recent.bytes[TAIL_SLOT] : *footer_before(heap->base + hole);
 }
 
 static size_t alignment_gap(const struct kh_heap *heap, size_t hole, const struct request *request)
 {
-    return kh_padding((uintptr_t)payload_at(heap->base, hole), request->alignment);
+    uintptr_t payload = (uintptr_t)footer_before(heap->base + hole) - hole_payload(heap, hole);
+    return kh_padding(payload, request->alignment);
 }
 
 static bool hole_serves(const struct kh_heap *heap, size_t hole, const struct request *request)
@@ -22,16 +26,18 @@ static bool hole_serves(const struct kh_heap *heap, size_t hole, const struct re
     return bytes >= request->want && bytes - request->want >= alignment_gap(heap, hole, request);
 }
 
-/* The lowest candidate at or above `from` that has `least` bytes and serves the request. */
-static size_t next_hole(const struct kh_heap *heap, size_t from, size_t least,
-                        const struct request *request)
+/* The lowest candidate that ends above `after`, has `least` bytes and serves the request. */
+static size_t next_hole(const struct kh_heap *heap, size_t after, size_t least, const struct request *request)
 {
-    size_t hole = kh_index_next(&heap->index, heap->base, from, least);
-    while (hole != NO_HOLE && !hole_serves(heap, hole, request))
+    size_t hole = after;
+    do
         hole = kh_index_next(&heap->index, heap->base, hole + GRANULE, least);
-    if (hole == NO_HOLE && !heap->tail_last && from <= heap->tail && tail_payload(heap) >= least &&
-        hole_serves(heap, heap->tail, request))
-        return heap->tail;
+    while (hole != NO_HOLE && !hole_serves(heap, hole, request));
+
+    size_t tail = heap->size;
+    if (hole == NO_HOLE && !heap->tail_last && after < tail && hole_payload(heap, tail) >= least &&
+        hole_serves(heap, tail, request))
+        return tail;
     return hole;
 }
 
@@ -45,7 +51,7 @@ static size_t best_fit(const struct kh_heap *heap, const struct request *request
 {
     size_t best = next_hole(heap, 0, request->want, request);
     for (size_t hole = best; hole != NO_HOLE && hole_payload(heap, best) != request->want;) {
-        hole = next_hole(heap, hole + GRANULE, request->want, request);
+        hole = next_hole(heap, hole, request->want, request);
         if (hole != NO_HOLE && hole_payload(heap, hole) < hole_payload(heap, best))
             best = hole;
     }
@@ -54,7 +60,7 @@ static size_t best_fit(const struct kh_heap *heap, const struct request *request
 
 static size_t worst_fit(const struct kh_heap *heap, const struct request *request)
 {
-    size_t largest = heap->tail_last ? largest_hole(heap) : largest_request(heap);
+    size_t largest = heap->tail_last ? index_largest(&heap->index) : largest_request(heap);
     size_t worst = next_hole(heap, 0, kh_max(largest, request->want), request);
     if (worst != NO_HOLE)
         return worst;
@@ -62,8 +68,7 @@ static size_t worst_fit(const struct kh_heap *heap, const struct request *reques
     /* Alignment may have ruled out the largest holes, so climb through ever larger ones. */
     for (size_t hole = next_hole(heap, 0, request->want, request); hole != NO_HOLE;) {
         worst = hole;
-        size_t larger = kh_min(hole_payload(heap, hole), KH_HEAP_MAX_BYTES) + GRANULE;
-        hole = next_hole(heap, hole + GRANULE, larger, request);
+        hole = next_hole(heap, hole, kh_min(hole_payload(heap, hole), KH_HEAP_MAX_BYTES) + GRANULE, request);
     }
     return worst;
 }
@@ -79,28 +84,41 @@ static size_t choose_hole(const struct kh_heap *heap, const struct request *requ
         hole = worst_fit(heap, request);
     else
         hole = next_hole(heap, 0, request->want, request);
-    return hole == NO_HOLE && hole_serves(heap, heap->tail, request) ? heap->tail : hole;
+    return hole == NO_HOLE && hole_serves(heap, heap->size, request) ? heap->size : hole;
 }
 
 static void *carve(struct kh_heap *heap, size_t hole, const struct request *request)
 {
-    bool from_tail = hole == heap->tail;
-    uint32_t bytes = (uint32_t)hole_payload(heap, hole);
-    if (*header_at(heap->base, hole) != bytes ||
-        !footer_agrees(heap->base, hole, bytes, 0, from_tail ? heap->size : heap->tail))
+    unsigned char *base = heap->base;
+    size_t bytes = hole_payload(heap, hole);
+    if (*footer_before(base + hole) != bytes || !header_agrees(base + hole, bytes, hole))
         return refuse_damaged(heap);
 
-    size_t offset = hole + alignment_gap(heap, hole, request);
-    size_t end = block_end(offset, request->want);
-    if (!from_tail)
-        claim_hole(heap, hole, block_end(hole, bytes));
-    if (offset != hole)
-        make_current(heap, hole, offset);
-    leave_remainder(heap, end, block_end(hole, bytes), from_tail);
-    heap->rover = (uint32_t)end;
-    void *payload = hand_out(heap, offset, request->want);
-    announce(heap, hole, block_end(hole, bytes));
+    size_t start = hole - OVERHEAD - bytes;
+    size_t gap = alignment_gap(heap, hole, request);
+    unsigned char *block = base + start + gap;
+    change_hole(heap, hole, bytes, write_remainder(block, bytes - gap, request->want));
+    if (gap != 0) {
+        write_block(base + start, gap - OVERHEAD, 0);
+        change_hole(heap, start + gap, 0, gap - OVERHEAD);
+    }
+    heap->rover = (uint32_t)(start + gap + OVERHEAD + request->want);
+    note_high_water(heap, heap->rover);
+    void *payload = hand_out(heap, block, request->want);
+    announce(heap, start, hole);
     return payload;
+}
+
+/* With the recent holes in the index, the searches have only the tail to think of. */
+static void index_recent_holes(struct kh_heap *heap)
+{
+    struct recent_holes *recent = &heap->recent;
+    for (size_t slot = 0; slot < TAIL_SLOT; slot++) {
+        if (recent->bytes[slot] != 0)
+            index_add(&heap->index, recent->ends[slot], recent->bytes[slot]);
+        recent->bytes[slot] = 0;
+    }
+    recent_raise_bounds(recent, 0, CODE_MAX);
 }
 
 void *kh_heap_place(struct kh_heap *heap, size_t bytes, size_t alignment)
@@ -111,12 +129,7 @@ void *kh_heap_place(struct kh_heap *heap, size_t bytes, size_t alignment)
     if (heap->fit == KH_FIRST_FIT && alignment - 1 <= heap->align_mask && !heap->changed)
         return first_fit(heap, request.want);
 
-    /* With the current hole in the index, the searches have only the tail to think of. */
-    if (heap->current_bytes != 0)
-        index_add(&heap->index, heap->current, heap->current_bytes);
-    heap->current_bytes = 0;
-    heap->below_current = UINT32_MAX;
-
+    index_recent_holes(heap);
     size_t hole = choose_hole(heap, &request);
     return hole == NO_HOLE ? NULL : carve(heap, hole, &request);
 }

@@ -2,92 +2,88 @@
 #include "general.h"
 
 /* The footer and header that met at `boundary` are now payload. */
-static void paint_boundary(struct kh_heap *heap, size_t boundary)
+static void paint_boundary(const struct kh_heap *heap, unsigned char *boundary)
 {
     if (heap->paint)
-        kh_memset(footer_before(heap->base, boundary), KH_HEAP_PAINT_BYTE, OVERHEAD);
-}
-
-/* A rover inside the new hole [offset, end) moves to its start. */
-static void gather_rover(struct kh_heap *heap, size_t offset, size_t end)
-{
-    if (heap->rover > offset && heap->rover < end)
-        heap->rover = (uint32_t)offset;
+        kh_memset(footer_before(boundary), KH_HEAP_PAINT_BYTE, OVERHEAD);
 }
 
 void kh_heap_release(struct kh_heap *heap, const struct surroundings *at)
 {
-    size_t first = heap->no_merge ? at->offset : at->first;
-    size_t last = heap->no_merge ? at->end : at->last;
-
+    size_t offset = at->end - OVERHEAD - at->bytes;
     if (heap->no_merge) {
-        take_back(heap, at);
-        make_current(heap, first, last);
-    } else {
-        free_and_merge(heap, at);
+        take_back(heap, at->bytes);
+        write_block(at->block, at->bytes, 0);
+        add_hole(heap, at->end, at->bytes);
+        announce(heap, offset, at->end);
+        return;
     }
-    if (first != at->offset)
-        paint_boundary(heap, at->offset);
-    if (last != at->end)
-        paint_boundary(heap, at->end);
-    gather_rover(heap, first, last);
-    announce(heap, first, last);
+    free_and_merge(heap, at->block, at->bytes, at->end);
+    if (at->before)
+        paint_boundary(heap, at->block);
+    if (at->after)
+        paint_boundary(heap, block_after(at->block, at->bytes));
+    announce(heap, offset - at->before, at->end + at->after);
 }
 
-bool kh_heap_resize(struct kh_heap *heap, const struct surroundings *at, size_t bytes)
+/* The payload that the block has afterwards, which is less than `want` if it must move. */
+static size_t resize_by_options(struct kh_heap *heap, struct surroundings *at, size_t want)
 {
-    size_t want = payload_for(heap, bytes);
-    if (want == 0 || want > payload_between(at->offset, at->last))
-        return false;
-    size_t end = block_end(at->offset, want);
-    if (end == at->end)
-        return true;
-
-    bool joins_next = end > at->end || !heap->no_merge;
-    bool from_tail = joins_next && at->end == heap->tail;
-    size_t last = joins_next ? at->last : at->end;
-    if (last != at->end) {
-        if (!from_tail)
-            claim_hole(heap, at->end, last);
-        paint_boundary(heap, at->end);
-    }
-    leave_remainder(heap, end, last, from_tail);
-    write_block(heap->base, at->offset, want, TAG_USED);
-    count_used(heap, end - at->end);
-    gather_rover(heap, end, last);
-    announce(heap, at->offset, last);
-    return true;
+    if (want == at->bytes || want > at->bytes + at->after)
+        return at->bytes;
+    if (want < at->bytes && heap->no_merge)
+        at->after = 0;
+    if (at->after)
+        paint_boundary(heap, block_after(at->block, at->bytes));
+    resize_in_place(heap, at, want);
+    announce(heap, at->end - OVERHEAD - at->bytes, at->end + at->after);
+    return want;
 }
 
-static void *reallocate(struct kh_heap *heap, void *payload, size_t bytes)
+/* The copy is made with no lock held. */
+static KH_NOINLINE void *move_block(struct kh_heap *heap, void *payload, size_t bytes, size_t old_bytes)
 {
-    struct surroundings at;
-    if (!payload)
-        return kh_heap_place(heap, bytes, 1);
-    if (!find_surroundings(heap, payload, &at)) {
-        kh_heap_explain_pointer(heap, payload);
-        return NULL;
+    void *moved = kh_heap_alloc(heap, bytes);
+    if (moved) {
+        kh_memmove(moved, payload, old_bytes);
+        kh_heap_free(heap, payload);
     }
-    if (bytes == 0) {
-        kh_heap_release(heap, &at);
-        return NULL;
-    }
-    if (kh_heap_resize(heap, &at, bytes))
-        return payload;
-
-    void *moved = kh_heap_place(heap, bytes, 1);
-    if (!moved)
-        return NULL;
-    kh_memmove(moved, payload, payload_between(at.offset, at.end));
-    if (find_surroundings(heap, payload, &at)) /* the new block may have come from a neighbour */
-        kh_heap_release(heap, &at);
     return moved;
+}
+
+static KH_NOINLINE void *realloc_any_block(struct kh_heap *heap, void *payload, size_t bytes)
+{
+    if (!payload)
+        return kh_heap_alloc(heap, bytes);
+    if (bytes == 0)
+        kh_heap_free(heap, payload);
+    size_t want = payload_for(heap, bytes);
+    if (want == 0)
+        return NULL;
+
+    struct surroundings at;
+    size_t has = 0;
+    uintptr_t saved = kh_lock(&heap->hooks);
+    if (find_surroundings(heap, payload, &at))
+        has = resize_by_options(heap, &at, want);
+    else
+        kh_heap_explain_pointer(heap, payload);
+    kh_unlock(&heap->hooks, saved);
+    if (has == want)
+        return payload;
+    return has ? move_block(heap, payload, want, has) : NULL;
 }
 
 void *kh_heap_realloc(struct kh_heap *heap, void *payload, size_t bytes)
 {
-    uintptr_t saved = kh_lock(&heap->hooks);
-    void *result = reallocate(heap, payload, bytes);
-    kh_unlock(&heap->hooks, saved);
-    return result;
+    struct surroundings at;
+    if (KH_UNLIKELY(bytes - 1 >= heap->direct_size) || KH_UNLIKELY(!find_used(heap, payload, heap->direct_size, &at)) ||
+        KH_UNLIKELY(!find_previous(&at)) || KH_UNLIKELY(!find_next(heap, &at)))
+        return realloc_any_block(heap, payload, bytes);
+    size_t want = round_payload(bytes, heap->align_mask);
+    if (want > at.bytes + at.after)
+        return move_block(heap, payload, want, at.bytes);
+    if (want != at.bytes)
+        resize_in_place(heap, &at, want);
+    return payload;
 }

@@ -25,7 +25,7 @@ struct kh_pool *kh_pool_init(void *control, size_t bytes, const struct kh_pool_c
     pool->config = full;
     pool->align_mask = full.alignment - 1;
     pool->owner_shift = kh_highest_bit(full.arena_bytes);
-    pool->direct_limit = full.hooks.lock ? 0 : largest_small_request(pool);
+    pool->direct_limit = full.hooks.lock ? 0 : kh_min(largest_small_request(pool), SMALL_REQUEST);
     move_table(pool, &pool->large, pool->first_large, BUILT_IN_SLOTS, 0);
     kh_directory_move(pool, pool->first_directory, BUILT_IN_SLOTS, 0);
     return pool;
@@ -83,7 +83,7 @@ static void drop_arena(struct kh_pool *pool, struct arena *arena)
 
 static bool has_empty_spare(const struct kh_pool *pool)
 {
-    return pool->spare && heap_of(pool->spare)->used_bytes == 0;
+    return pool->spare && heap_of(pool->spare)->used_blocks == 0;
 }
 
 void kh_pool_retire(struct kh_pool *pool, struct arena *empty)

@@ -1,11 +1,6 @@
 /* Allocating from a pool and freeing to it. state.h describes the structure. */
 #include "state.h"
 
-KH_INLINE size_t pool_payload_for(const struct kh_pool *pool, size_t bytes)
-{
-    return ((bytes + OVERHEAD - 1) | pool->align_mask) + 1 - OVERHEAD;
-}
-
 /* The lowest arena whose room is at least `want`, or NULL. */
 KH_INLINE struct arena *first_with_room(const struct kh_pool *pool, size_t want)
 {
@@ -20,35 +15,33 @@ KH_INLINE struct arena *first_with_room(const struct kh_pool *pool, size_t want)
                     code_tree_descend(&pool->small_rooms, pool->small_rooms.root, want / GRANULE));
 }
 
-/* The lowest arena that really holds `want`, after growing if need be; it becomes `recent`. */
-static KH_NOINLINE struct arena *choose_arena(struct kh_pool *pool, size_t want)
+KH_INLINE bool heap_holds(const struct kh_heap *heap, size_t want)
 {
+    return heap->recent.bytes[recent_first(&heap->recent, want)] >= want || index_has(&heap->index, want);
+}
+
+/* Tries the arenas in address order, growing if need be. The one that serves becomes `recent`. */
+static KH_NOINLINE void *alloc_by_search(void *context, size_t want)
+{
+    struct kh_pool *pool = context;
     for (;;) {
         struct arena *arena = first_with_room(pool, want);
         if (!arena) {
             if (want > largest_small_request(pool) + GRANULE || !kh_pool_grow(pool, want))
                 return NULL;
-            continue;
-        }
-        size_t room = largest_request(heap_of(arena));
-        if (room >= want) {
+        } else if (heap_holds(heap_of(arena), want)) {
             pool->recent = arena;
             pool->below_recent = want - GRANULE;
-            return arena;
+            return kh_heap_alloc(heap_of(arena), want);
+        } else {
+            kh_directory_set_room(pool, arena, largest_request(heap_of(arena)));
         }
-        kh_directory_set_room(pool, arena, room);
     }
-}
-
-static KH_NOINLINE void *alloc_by_search(struct kh_pool *pool, size_t want)
-{
-    struct arena *arena = choose_arena(pool, want);
-    return arena ? first_fit(heap_of(arena), want) : NULL;
 }
 
 static void *alloc_aligned_in_arenas(struct kh_pool *pool, size_t bytes, size_t alignment)
 {
-    size_t want = pool_payload_for(pool, bytes);
+    size_t want = round_payload(bytes, pool->align_mask);
     struct arena *arena = kh_directory_next(pool, 0, want);
     for (; arena; arena = kh_directory_next(pool, arena->slot + 1U, want)) {
         void *memory = kh_heap_place(heap_of(arena), bytes, alignment);
@@ -68,7 +61,7 @@ static void *pool_allocate(struct kh_pool *pool, size_t bytes, size_t alignment)
     if (memory || bytes > KH_HEAP_MAX_BYTES - OVERHEAD)
         return memory;
     if (alignment - 1 <= pool->align_mask)
-        return alloc_by_search(pool, pool_payload_for(pool, bytes));
+        return alloc_by_search(pool, round_payload(bytes, pool->align_mask));
 
     memory = alloc_aligned_in_arenas(pool, bytes, alignment);
     if (!memory && !is_large && kh_pool_grow(pool, bytes + alignment))
@@ -91,35 +84,41 @@ void *kh_pool_alloc(struct kh_pool *pool, size_t bytes)
     if (KH_UNLIKELY(bytes - 1 >= pool->direct_limit))
         return kh_pool_alloc_aligned(pool, bytes, 1);
 
-    size_t want = pool_payload_for(pool, bytes);
-    struct kh_heap *heap = heap_of(pool->recent);
-    if (want > pool->below_recent) {
-        if (hole_fits(heap, want))
-            return cut_hole(heap, want);
-        if (tail_fits(heap, want))
-            return cut_tail(heap, want);
-    }
-    return alloc_by_search(pool, want);
+    size_t want = round_payload(bytes, pool->align_mask);
+    if (want <= pool->below_recent)
+        return alloc_by_search(pool, want);
+    KH_ASSUME(want < LARGE_HOLE);
+    return first_fit_or(heap_of(pool->recent), want, alloc_by_search, pool);
 }
 
 /* The arena now has a hole of `bytes`, which may be all of it. */
-static KH_NOINLINE enum kh_status note_hole(struct kh_pool *pool, struct arena *arena, size_t bytes)
+static void note_hole(struct kh_pool *pool, struct arena *arena, size_t bytes)
 {
     if (bytes > arena->room)
         kh_directory_set_room(pool, arena, bytes);
-    if (heap_of(arena)->used_bytes == 0)
+    if (heap_of(arena)->used_blocks == 0)
         kh_pool_retire(pool, arena);
-    return KH_OK;
 }
 
-KH_INLINE enum kh_status free_in_arena(struct kh_pool *pool, struct arena *arena,
-                                       const struct surroundings *at)
+/* The hole that a free would leave. The tags are not trusted yet: this only picks a path. */
+KH_INLINE size_t hole_after_free(unsigned char *block, size_t bytes)
 {
-    size_t bytes = payload_between(at->first, at->last);
-    free_and_merge(heap_of(arena), at);
-    if (KH_UNLIKELY(bytes > arena->room || heap_of(arena)->used_bytes == 0))
-        return note_hole(pool, arena, bytes);
-    return KH_OK;
+    uint32_t before = *footer_before(block);
+    uint32_t after = *header_of(block_after(block, bytes));
+    if (!(before & TAG_USED))
+        bytes += OVERHEAD + before;
+    if (!(after & TAG_USED))
+        bytes += OVERHEAD + after;
+    return bytes;
+}
+
+static KH_NOINLINE enum kh_status free_and_note(struct kh_pool *pool, unsigned char *block, size_t bytes, size_t end, struct arena *arena)
+{
+    size_t hole = hole_after_free(block, bytes);
+    enum kh_status status = free_and_merge(heap_of(arena), block, bytes, end);
+    if (status == KH_OK)
+        note_hole(pool, arena, hole);
+    return status;
 }
 
 /* What a pointer turned out to be: a block in an arena, a large block, or neither. */
@@ -145,7 +144,7 @@ static enum kh_status identify(struct kh_pool *pool, const void *memory, struct 
         if (!find_surroundings(heap_of(found->arena), memory, &found->at))
             return kh_heap_explain_pointer(heap_of(found->arena), memory);
     }
-    found->bytes = payload_between(found->at.offset, found->at.end);
+    found->bytes = found->at.bytes;
     return KH_OK;
 }
 
@@ -156,7 +155,7 @@ static enum kh_status pool_release(struct kh_pool *pool, void *memory)
     if (status != KH_OK)
         return status;
     if (found.arena)
-        return free_in_arena(pool, found.arena, &found.at);
+        return free_and_note(pool, found.at.block, found.bytes, found.at.end, found.arena);
     kh_pool_free_large(pool, found.large);
     return KH_OK;
 }
@@ -177,9 +176,12 @@ enum kh_status kh_pool_free(struct kh_pool *pool, void *memory)
         return free_locked(pool, memory);
     struct surroundings at;
     struct arena *arena = *owner_entry(pool, memory);
-    if (KH_UNLIKELY(!find_surroundings(heap_of(arena), memory, &at)))
+    struct kh_heap *heap = heap_of(arena);
+    if (KH_UNLIKELY(!find_used(heap, memory, heap->size, &at)))
         return free_locked(pool, memory);
-    return free_in_arena(pool, arena, &at);
+    if (KH_UNLIKELY(hole_after_free(at.block, at.bytes) > arena->room || heap->used_blocks == 1))
+        return free_and_note(pool, at.block, at.bytes, at.end, arena);
+    return free_and_merge(heap, at.block, at.bytes, at.end);
 }
 
 static void *pool_reallocate(struct kh_pool *pool, void *memory, size_t bytes)
@@ -189,9 +191,12 @@ static void *pool_reallocate(struct kh_pool *pool, void *memory, size_t bytes)
         return NULL;
     if (!found.arena && bytes <= found.bytes)
         return memory;
-    if (found.arena && kh_heap_resize(heap_of(found.arena), &found.at, bytes)) {
-        if (bytes < found.bytes)
-            note_hole(pool, found.arena, largest_request(heap_of(found.arena)));
+    if (found.arena && bytes <= found.bytes + found.at.after) {
+        size_t want = round_payload(bytes, pool->align_mask);
+        if (want != found.bytes)
+            resize_in_place(heap_of(found.arena), &found.at, want);
+        if (want < found.bytes)
+            note_hole(pool, found.arena, found.bytes + found.at.after - want - OVERHEAD);
         return memory;
     }
     void *moved = pool_allocate(pool, bytes, 1);

@@ -8,7 +8,8 @@
  *     7 | 8 .. 15 | 16 .. 79 | 80 .. 591 | ...      children of n: 8(n - 6) .. 8(n - 6) + 7
  *
  * `root` is the lowest node that covers every slot used so far. Nodes above it are not maintained,
- * so a large, lightly used tree is as quick as a small one.
+ * so a large, lightly used tree is as quick as a small one. The root's parent and its next sibling
+ * hold the largest code, which stops every climb without a test for the top.
  */
 #ifndef KH_UTIL_CODE_TREE_H
 #define KH_UTIL_CODE_TREE_H
@@ -24,9 +25,9 @@
 
 struct code_tree {
     uint8_t *nodes;
-    size_t first_slot; /* the node of slot 0 */
-    size_t root;
-    size_t reach; /* slots under root */
+    uint32_t first_slot; /* the node of slot 0 */
+    uint32_t root;
+    uint32_t reach; /* slots under root */
 };
 
 KH_INLINE size_t code_first_child(size_t node)
@@ -55,18 +56,14 @@ KH_INLINE uint64_t codes_at_least(uint64_t family, size_t code)
     return (family + (CODE_MAX + 1 - code) * EACH_BYTE) & (EACH_BYTE << 7);
 }
 
+KH_INLINE uint64_t codes_above(uint64_t family, size_t code)
+{
+    return (family + (CODE_MAX ^ code) * EACH_BYTE) & (EACH_BYTE << 7);
+}
+
 KH_INLINE size_t first_marked(uint64_t marks)
 {
     return kh_lowest_bit(marks) / 8;
-}
-
-/* The largest code in a family, given that some member has `known`. */
-KH_INLINE size_t code_family_max(const uint8_t *nodes, size_t first, size_t known)
-{
-    uint64_t family = code_family(nodes, first);
-    for (uint64_t above; (above = codes_at_least(family, known + 1)) != 0;)
-        known = nodes[first + first_marked(above)];
-    return known;
 }
 
 KH_INLINE size_t code_tree_first_slot(size_t slots)
@@ -83,13 +80,19 @@ KH_INLINE size_t code_tree_bytes(size_t slots)
     return code_tree_first_slot(slots) + slots + kh_padding(slots, CODE_FANOUT);
 }
 
+KH_INLINE void code_tree_set_root(struct code_tree *tree, size_t root)
+{
+    tree->root = (uint32_t)root;
+    tree->nodes[code_parent(root)] = tree->nodes[root ^ 1] = CODE_MAX;
+}
+
 /* `memory` is zeroed and 8-aligned. */
 KH_INLINE void code_tree_init(struct code_tree *tree, void *memory, size_t slots)
 {
     tree->nodes = memory;
-    tree->first_slot = code_tree_first_slot(slots);
-    tree->root = code_parent(tree->first_slot);
+    tree->first_slot = (uint32_t)code_tree_first_slot(slots);
     tree->reach = CODE_FANOUT;
+    code_tree_set_root(tree, code_parent(tree->first_slot));
 }
 
 KH_INLINE size_t code_tree_max(const struct code_tree *tree)
@@ -106,8 +109,10 @@ KH_INLINE size_t code_tree_get(const struct code_tree *tree, size_t slot)
 KH_INLINE void code_tree_cover(struct code_tree *tree, size_t slot)
 {
     for (; slot >= tree->reach; tree->reach *= CODE_FANOUT) {
-        tree->nodes[code_parent(tree->root)] = tree->nodes[tree->root];
-        tree->root = code_parent(tree->root);
+        size_t old = tree->root;
+        tree->nodes[old ^ 1] = 0;
+        tree->nodes[code_parent(old)] = tree->nodes[old];
+        code_tree_set_root(tree, code_parent(old));
     }
 }
 
@@ -115,38 +120,42 @@ KH_INLINE void code_tree_cover(struct code_tree *tree, size_t slot)
 KH_INLINE void code_tree_raise(struct code_tree *tree, size_t slot, size_t code)
 {
     uint8_t *nodes = tree->nodes;
-    size_t root = tree->root;
-    for (size_t node = tree->first_slot + slot; nodes[node] < code; node = code_parent(node)) {
+    for (size_t node = tree->first_slot + slot; nodes[node] < (uint8_t)code; node = code_parent(node))
         nodes[node] = (uint8_t)code;
-        if (node == root)
-            break;
-    }
 }
 
 /* Makes the slot's code at most `code`. */
 KH_INLINE void code_tree_lower(struct code_tree *tree, size_t slot, size_t code)
 {
     uint8_t *nodes = tree->nodes;
-    size_t root = tree->root;
     size_t node = tree->first_slot + slot;
     size_t old = nodes[node];
-    while (code < old) {
+    if (code >= old)
+        return;
+    for (;; node = code_parent(node)) {
+        size_t first = node - node % CODE_FANOUT;
         nodes[node] = (uint8_t)code;
-        if (node == root || nodes[code_parent(node)] != old)
-            break;
-        code = code_family_max(nodes, node - node % CODE_FANOUT, code);
-        node = code_parent(node);
+        uint64_t family = code_family(nodes, first);
+        if (codes_at_least(family, old))
+            return;
+        for (uint64_t above; (above = codes_above(family, code)) != 0;)
+            code = nodes[first + first_marked(above)];
     }
 }
 
-/* The first slot under `node` with at least `code`. There must be one. */
+/*
+ * The first slot under `node` with at least `code`. There must be one. A mark's bit number is eight
+ * times its child's number plus 7, so it scales straight into the position of the next family.
+ */
 KH_INLINE size_t code_tree_descend(const struct code_tree *tree, size_t node, size_t code)
 {
+    size_t family = code_first_child(node);
+    size_t bottom = code_first_child(tree->first_slot);
     do {
-        node = code_first_child(node);
-        node += first_marked(codes_at_least(code_family(tree->nodes, node), code));
-    } while (node < tree->first_slot);
-    return node - tree->first_slot;
+        size_t bit = kh_lowest_bit(codes_at_least(code_family(tree->nodes, family), code));
+        family = code_first_child(family) + bit - 7;
+    } while (family < bottom);
+    return (family - bottom) / CODE_FANOUT;
 }
 
 /* The first slot from `slot` on with at least `code` (1 or more), or CODE_NONE. */

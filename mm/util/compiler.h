@@ -21,6 +21,10 @@
 #define KH_NOINLINE            __attribute__((noinline))
 #define KH_COLD                __attribute__((cold, noinline))
 #define KH_UNLIKELY(condition) __builtin_expect(!!(condition), 0)
+#define KH_ASSUME(condition) ((condition) ? (void)0 : __builtin_unreachable())
+
+/* Makes the optimiser forget what it knows of a value, where that knowledge only bloats the code. */
+#define KH_FORGET(variable) __asm__("" : "+r"(variable))
 
 #define KH_CONTAINER(pointer, type, member)                                                        \
     ((type *)(void *)((char *)(pointer)-offsetof(type, member)))

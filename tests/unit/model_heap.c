@@ -22,8 +22,6 @@ struct model {
     size_t used_bytes;
     size_t peak;
     size_t high_water;
-    bool last_is_tail; /* without merging, a last block that was once used is a hole like any other
-                        */
     unsigned char *objects[OBJECTS];
 };
 
@@ -72,11 +70,8 @@ static void set_free(struct model *model, size_t i)
         if (is_free(model, i + 1))
             join(model, i);
         if (is_free(model, i - 1))
-            join(model, --i);
-        model->last_is_tail |= i == model->count - 1;
+            join(model, i - 1);
     }
-    if (model->rover > model->blocks[i].offset && model->rover < end_of(&model->blocks[i]))
-        model->rover = model->blocks[i].offset;
 }
 
 static void take(struct model *model, size_t i, size_t want)
@@ -86,7 +81,6 @@ static void take(struct model *model, size_t i, size_t want)
         split(model, i, want);
         set_free(model, i + 1);
     }
-    model->last_is_tail &= is_free(model, model->count - 1);
     model->used_bytes += want + 8;
     model->peak = MAX(model->peak, model->used_bytes);
     model->high_water = MAX(model->high_water, end_of(&model->blocks[i]));
@@ -97,11 +91,11 @@ static bool is_better(const struct model *model, size_t i, size_t best)
     const struct block *block = &model->blocks[i];
     if (best == NOWHERE)
         return true;
-    if (model->options.tail_last && model->last_is_tail && i == model->count - 1)
+    if (model->options.tail_last && i == model->count - 1)
         return false;
     switch (model->options.fit) {
     case KH_NEXT_FIT:
-        return block->offset >= model->rover && model->blocks[best].offset < model->rover;
+        return end_of(block) > model->rover && end_of(&model->blocks[best]) <= model->rover;
     case KH_BEST_FIT:
         return block->bytes < model->blocks[best].bytes;
     case KH_WORST_FIT:
@@ -239,7 +233,6 @@ void compare_heap(struct choices *choices, size_t bytes, uint32_t size_bits,
     model->real = make_exact_heap(bytes, options);
     model->options = options;
     model->blocks[model->count++] = (struct block){0, bytes - 8, false};
-    model->last_is_tail = true;
 
     for (size_t steps = 0; choices->left > 0 && model->count < MOST_BLOCKS; steps++) {
         step(model, choices, size_bits);

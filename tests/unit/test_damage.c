@@ -23,7 +23,7 @@ static bool note_tags(void *context, const struct kh_heap_block *block)
     return true;
 }
 
-/* Used blocks, small and large holes, a current hole and a tail. */
+/* Used blocks, small and large holes, recent and indexed, and a tail. */
 static void populate(struct populated *heap, struct kh_heap_options options)
 {
     static const size_t sizes[] = {8, 24, 8, 1100, 40, 16, 200, 8};
@@ -138,9 +138,9 @@ static void forged_tags_cannot_lead_outside(void)
 
 static void allocation_refuses_a_damaged_hole(void)
 {
-    /* A small hole and a large one in the index, the current hole, and the tail. */
+    /* Small and large holes and the tail; a failed aligned request moves the holes to the index. */
     static const size_t sizes[] = {24, 1104, 2000, 3000};
-    for (size_t i = 0; i < 4 * COUNT_OF(sizes); i++) {
+    for (size_t i = 0; i < 8 * COUNT_OF(sizes); i++) {
         struct kh_heap *heap =
             make_exact_heap(HEAP_BYTES, (struct kh_heap_options){.hooks = spy_hooks_without_lock})
                 .heap;
@@ -152,13 +152,16 @@ static void allocation_refuses_a_damaged_hole(void)
         for (size_t hole = 0; hole < COUNT_OF(sizes); hole++)
             kh_heap_free(heap, holes[hole]);
 
-        uint32_t *header = (void *)(holes[i / 4] - 4);
+        if (i % 8 >= 4)
+            kh_heap_alloc_aligned(heap, HEAP_BYTES, 64);
+
+        uint32_t *header = (void *)(holes[i / 8] - 4);
         header[i % 2 ? 1 + *header / 4 : 0] += 8;
         spy.reports = 0;
-        CHECK(!(i % 4 < 2 ? kh_heap_alloc(heap, sizes[i / 4])
-                          : kh_heap_alloc_aligned(heap, sizes[i / 4] - 8, 16)));
+        CHECK(!(i % 4 < 2 ? kh_heap_alloc(heap, sizes[i / 8])
+                          : kh_heap_alloc_aligned(heap, sizes[i / 8] - 8, 16)));
         CHECK(spy.reports == 1 && spy.last.kind == KH_DAMAGED_TAG);
-        CHECK_EQUAL(spy.last.block, (uintptr_t)holes[i / 4]);
+        CHECK_EQUAL(spy.last.block, (uintptr_t)holes[i / 8]);
         test_release_memory();
     }
 }
@@ -170,23 +173,23 @@ static void the_checker_sees_wrong_metadata(void)
     struct kh_heap *control = heap.exact.heap;
     const struct hole_index *index = &control->index;
     unsigned char *const fields[] = {
-        (void *)&index->starts[0],
-        (void *)&index->starts[index->leaves - 1],
+        (void *)&index->ends[0],
+        (void *)&index->ends[leaf_count(index) - 1],
         &index->codes.nodes[index->codes.first_slot],
         &index->codes.nodes[index->codes.root],
         (void *)&index->large.nodes[index->large.first_slot],
-        (void *)&control->tail,
-        (void *)&control->current,
-        (void *)&control->current_bytes,
-        (void *)&control->used_bytes,
-        (void *)&control->frees,
+        (void *)&control->recent.ends[TAIL_SLOT],
+        (void *)&control->recent.bytes[TAIL_SLOT],
+        (void *)&control->recent.bytes[0],
+        (void *)&control->below_peak,
+        (void *)&control->used_blocks,
     };
     for (size_t i = 0; i < COUNT_OF(fields); i++) {
         *fields[i] ^= 0x10;
         CHECK_EQUAL(kh_heap_check(control), KH_DAMAGED_INDEX);
         restore(&heap);
     }
-    control->below_current = 0;
+    control->recent.bounds[TAIL_SLOT] = 0;
     CHECK_EQUAL(kh_heap_check(control), KH_DAMAGED_INDEX);
 }
 

@@ -128,7 +128,7 @@ static void exhaust_within_guards(unsigned char *memory, size_t lead, size_t byt
         memset(block, 0, 8);
     }
     CHECK(!heap || (blocks > 0 && kh_heap_check(heap) == KH_OK));
-    CHECK(heap || bytes < 384);
+    CHECK(heap || bytes < 400);
     for (size_t i = 0; i < 16; i++)
         CHECK(memory[lead - 1 - i] == GUARD_BYTE && memory[lead + bytes + i] == GUARD_BYTE);
 }
@@ -147,9 +147,9 @@ static void tiny_arenas_stay_in_bounds(void)
 static void metadata_is_within_its_budget(void)
 {
     const struct kh_heap_options plain = {.fit = KH_FIRST_FIT};
-    CHECK(kh_heap_stats(kh_heap_init(test_memory(1024), 1024)).largest_free >= 700);
+    CHECK(kh_heap_stats(kh_heap_init(test_memory(1024), 1024)).largest_free >= 680);
     size_t fixed = kh_heap_metadata_bytes(0, &plain);
-    CHECK(fixed <= 256);
+    CHECK(fixed <= 256 + 48); /* control data, and the smallest index */
     for (uint64_t bytes = 1024; bytes <= KH_HEAP_MAX_BYTES; bytes += bytes / 64)
         CHECK((kh_heap_metadata_bytes((size_t)bytes, &plain) - fixed) * UINT64_C(1000) <=
               bytes * 13);
@@ -180,7 +180,7 @@ static void a_size_just_freed_can_be_had_again(void)
     }
 }
 
-/* Two holes, so that the one under test is in the index; the rest of the heap is full. */
+/* The rest of the heap is full. A failed aligned request moves the holes to the index. */
 static void check_hole_of(void *memory, size_t bytes)
 {
     struct kh_heap *heap = kh_heap_init(memory, bytes + bytes / 64 + 1024);
@@ -190,6 +190,7 @@ static void check_hole_of(void *memory, size_t bytes)
     CHECK(hole && kh_heap_alloc(heap, kh_heap_stats(heap).largest_free));
     kh_heap_free(heap, hole);
     kh_heap_free(heap, other);
+    CHECK(!kh_heap_alloc_aligned(heap, bytes + 1, 64));
     CHECK_EQUAL(kh_heap_stats(heap).largest_free, bytes);
     CHECK(!kh_heap_alloc(heap, bytes + 1));
     CHECK(kh_heap_alloc(heap, bytes) == hole);

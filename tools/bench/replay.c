@@ -9,6 +9,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
 #include <time.h>
 
 #include "contender.h"
@@ -40,7 +41,7 @@ static void replay_part(const struct contender *contender, size_t first, size_t 
 
 static void start(const struct contender *contender)
 {
-    contender->start(arena, trace.heap_bytes ? trace.heap_bytes : ARENA_BYTES);
+    contender->start(arena, trace.heap_bytes);
 }
 
 static void set_scene(const struct contender *contender)
@@ -160,6 +161,7 @@ int main(int argc, char **argv)
     arena += -(uintptr_t)arena % ARENA_BYTES;
 
     if (strcmp(argv[1], "time") == 0) {
+        madvise(arena, ARENA_BYTES, MADV_HUGEPAGE); /* as in a kernel's direct map */
         measure_times(argv + 3, argc - 3);
     } else if (strcmp(argv[1], "memory") == 0) {
         measure_memory(first);

@@ -88,6 +88,6 @@ struct trace load_trace(const char *name)
         read_rep(&loader, name);
     size_t slot_bytes = (loader.trace.ids + 1) * sizeof(void *);
     loader.trace.slots = memset(map_pages(slot_bytes), 0, slot_bytes);
-    loader.trace.heap_bytes = workload->heap_bytes;
+    loader.trace.heap_bytes = workload->name ? workload->heap_bytes : 4 * loader.trace.peak_live;
     return loader.trace;
 }

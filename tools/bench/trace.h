@@ -24,7 +24,7 @@ struct trace {
     size_t scenery; /* the first operations, which are run but not measured */
     size_t ids;
     size_t peak_live;
-    size_t heap_bytes; /* what a synthetic workload is meant to run in; else 0 */
+    size_t heap_bytes; /* enough to run it */
     void **slots;      /* by id; NULL unless live */
 };
 

@@ -54,8 +54,6 @@ struct kh_heap_stats {
     size_t high_water;   /* the highest end offset that a used block has reached */
     size_t largest_free; /* the largest request that would succeed now */
     size_t used_blocks;
-    size_t allocations; /* these two wrap round */
-    size_t frees;
 };
 
 /*

@@ -1,0 +1,29 @@
+/* Moving holes between the recent slots and the index. */
+#include "control.h"
+
+KH_NOINLINE enum kh_status kh_heap_admit(struct kh_heap *heap, size_t end, size_t bytes, size_t slot)
+{
+    struct recent_holes *recent = &heap->recent;
+    if (KH_UNLIKELY(end == heap->size)) {
+        recent_resize(recent, TAIL_SLOT, bytes);
+        return KH_OK;
+    }
+    size_t victim = recent_victim(recent, slot);
+    size_t victim_end = recent->ends[victim];
+    size_t victim_bytes = recent->bytes[victim];
+    recent->bounds[victim] = recent->bounds[slot];
+    recent->ends[victim] = (uint32_t)end;
+    recent_resize(recent, victim, bytes);
+    if (victim_bytes != 0) {
+        recent_raise_bounds(recent, victim + (victim == slot), size_code(victim_bytes));
+        index_add(&heap->index, victim_end, victim_bytes);
+    }
+    return KH_OK;
+}
+
+KH_NOINLINE enum kh_status kh_heap_promote(struct kh_heap *heap, size_t end, size_t bytes, size_t slot, size_t old_bytes)
+{
+    if (old_bytes != 0)
+        index_shrink(&heap->index, heap->base, end, old_bytes, true);
+    return bytes != 0 ? kh_heap_admit(heap, end, bytes, slot) : KH_OK;
+}
