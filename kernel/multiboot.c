@@ -56,8 +56,9 @@ static bool require(struct parser *parser, bool condition, const char *error)
 static uint64_t field(struct parser *parser, uint64_t address, size_t bytes)
 {
     uint64_t value = 0;
-    if (require(parser, address + bytes <= parser->memory.limit, "it points outside memory"))
-        memcpy(&value, (const void *)(parser->memory.base + (uintptr_t)address), bytes);
+    require(parser, address + bytes <= parser->memory.limit, "it points outside memory");
+    while (bytes-- > 0 && !parser->error)
+        value = value << 8 | *(const uint8_t *)(parser->memory.base + (uintptr_t)address + bytes);
     return value;
 }
 

@@ -1,7 +1,7 @@
 /* The default pool, and the layers that may stand in front of it. */
 #include <kheap/kmalloc.h>
 
-#include "pool/state.h"
+#include "pool/fast.h"
 
 #ifndef KH_NO_KMALLOC
 
@@ -11,14 +11,14 @@ static struct kh_pool default_pool;
 
 static struct {
     bool ready;
-    bool direct; /* ready, with no layer: the one test on the fast paths */
     struct kh_debug *debug;
     struct kh_faults *faults;
 } front;
 
+/* With a layer in front, the fast paths are off, so they need no test of their own for one. */
 static void choose_route(void)
 {
-    front.direct = front.ready && !front.debug && !front.faults;
+    allow_fast_paths(&default_pool, front.ready && !front.debug && !front.faults);
 }
 
 struct kh_pool *kh_kmalloc_init(const struct kh_pool_config *config)
@@ -65,16 +65,16 @@ static KH_NOINLINE void *alloc_through_layers(size_t bytes, size_t alignment, ui
 
 static void *alloc_zeroed(size_t bytes, uintptr_t site)
 {
-    void *memory =
-        front.direct ? kh_pool_alloc(&default_pool, bytes) : alloc_through_layers(bytes, 1, site);
+    void *memory = is_direct_request(&default_pool, bytes) ? kh_pool_alloc(&default_pool, bytes)
+                                                           : alloc_through_layers(bytes, 1, site);
     return memory ? kh_memset(memory, 0, bytes) : NULL;
 }
 
 KH_NOINLINE void *kmalloc(size_t bytes)
 {
-    if (KH_UNLIKELY(!front.direct))
+    if (KH_UNLIKELY(!is_direct_request(&default_pool, bytes)))
         return alloc_through_layers(bytes, 1, CALL_SITE);
-    return kh_pool_alloc(&default_pool, bytes);
+    return alloc_directly(&default_pool, bytes);
 }
 
 KH_NOINLINE void *kzalloc(size_t bytes)
@@ -94,7 +94,7 @@ KH_NOINLINE void *kmalloc_aligned(size_t bytes, size_t alignment)
 
 KH_NOINLINE void *krealloc(void *memory, size_t bytes)
 {
-    if (!front.direct && (!front.ready || (bytes != 0 && must_fail())))
+    if (!front.ready || (front.faults && bytes != 0 && must_fail()))
         return NULL;
     if (front.debug)
         return kh_debug_realloc(front.debug, memory, bytes, default_pool.config.alignment,
@@ -111,7 +111,11 @@ size_t ksize(const void *memory)
 
 KH_NOINLINE void kfree(void *memory)
 {
-    if (KH_UNLIKELY(front.debug))
+    struct surroundings at;
+    struct kh_heap *heap = direct_owner(&default_pool, memory, &at);
+    if (heap)
+        free_directly(heap, &at);
+    else if (front.debug)
         kh_debug_free(front.debug, memory, CALL_SITE);
     else
         kh_pool_free(&default_pool, memory);

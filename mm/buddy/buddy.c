@@ -8,61 +8,106 @@ unsigned kh_buddy_order(uint64_t frames)
 
 KH_INLINE uint64_t block_cells(unsigned level, uint64_t frame, unsigned order)
 {
-    return cell_run(cell_of(level, frame), 1U << (order - cell_order(level)));
+    static const uint64_t runs[LEVEL_ORDERS] = {0x1, 0x3, 0xf, 0xff, 0xffff, 0xffffffff};
+    return runs[order - cell_order(level)] << cell_of(level, frame);
 }
 
 KH_INLINE bool block_is_possible(const struct kh_buddy *buddy, uint64_t frame, unsigned order)
 {
-    return frame < buddy->frames && order < cell_order(buddy->top + 1) &&
+    return frame < buddy->frames && (order < LEVEL_ORDERS || order < cell_order(buddy->top + 1)) &&
            (frame & ((UINT64_C(1) << order) - 1)) == 0;
 }
 
-static void refresh_upwards(struct kh_buddy *buddy, unsigned level, uint64_t frame)
+KH_INLINE bool has_shortcut(const struct kh_buddy *buddy, unsigned order)
+{
+    KH_ASSUME(buddy->direct_orders <= LEVEL_ORDERS);
+    return KH_SHORTCUTS && order < buddy->direct_orders;
+}
+
+static KH_OUTLINED void refresh_upwards(struct kh_buddy *buddy, unsigned level, uint64_t frame)
 {
     while (refresh_node(buddy, level, frame))
         level++;
 }
 
-/* Turns a free block into an allocated one, or back. */
-KH_INLINE void flip_block(struct kh_buddy *buddy, unsigned level, uint64_t frame, unsigned order)
+/*
+ * A leaf's rank has changed, but it neither was nor is all free. No cell above it changes state, so
+ * each ancestor's rank follows from its child's alone.
+ */
+KH_INLINE void pass_up_small_rank(struct buddy_node *node, uint64_t frame, size_t rank, bool rose)
 {
-    struct buddy_node *node = node_of(buddy, level, frame);
-    uint64_t cells = block_cells(level, frame, order);
-    node->used ^= cells;
-    node->starts ^= cells & -cells;
-    flip_cells(node, level, cells);
-    if (refresh_node(buddy, level, frame))
-        refresh_upwards(buddy, level + 1, frame);
+    for (size_t old = node->rank; node->rank = rank, (node = node->parent) != NULL;) {
+        frame /= NODE_CELLS;
+        uint64_t cell = UINT64_C(1) << frame % NODE_CELLS;
+        if (rose) {
+            do
+                node->fits[old] |= cell;
+            while (++old != rank);
+            old = node->rank;
+        } else {
+            size_t order = rank;
+            do
+                rank += (node->fits[order] ^= cell) != 0;
+            while (++order != old);
+        }
+        if (rose ? old >= rank : old == rank)
+            return;
+    }
 }
 
-KH_INLINE uint64_t take_lowest(struct kh_buddy *buddy, unsigned level, unsigned order,
-                               uint64_t limit)
+/* Turns a free block in `node` into an allocated one, or back. */
+KH_INLINE void flip_block(struct kh_buddy *buddy, struct buddy_node *node, unsigned level,
+                          uint64_t frame, unsigned order, bool frees)
 {
-    if (node_of(buddy, buddy->top, 0)->rank <= order)
+    uint64_t cells = block_cells(level, frame, order);
+    uint64_t frames = UINT64_C(1) << order;
+    buddy->free_frames += frees ? frames : -frames;
+    node->used ^= cells;
+    node->starts ^= UINT64_C(1) << cell_of(level, frame);
+    flip_cells(node, level, cells);
+
+    size_t rank = rank_of(node, level);
+    if (rank == node->rank)
+        return;
+    if (KH_SHORTCUTS && level == 0 && (frees ? rank : node->rank) <= LEVEL_ORDERS)
+        pass_up_small_rank(node, frame, rank, frees);
+    else
+        refresh_upwards(buddy, level, frame);
+}
+
+/* Searches down from the first node of level `from`, whose nodes have `stride` bytes. */
+KH_INLINE uint64_t take_lowest(struct kh_buddy *buddy, size_t from, size_t stride, unsigned level,
+                               unsigned order, uint64_t limit)
+{
+    if (buddy->root->rank <= order)
         return KH_BUDDY_NO_FRAME;
 
+    struct buddy_node *node = (void *)buddy->levels[from];
     size_t number = 0;
-    for (unsigned above = buddy->top; above > level; above--) {
-        const struct buddy_node *node = (void *)(buddy->levels[above] + number * node_bytes(above));
+    for (; from != level; from--) {
         number = number * NODE_CELLS + kh_lowest_bit(node->fits[order]);
+        stride -= node_bytes(1) - node_bytes(0);
+        node = (void *)(buddy->levels[from - 1] + number * stride);
     }
-    uint64_t frame = (uint64_t)number << cell_order(level + 1);
-    uint64_t firsts = free_cells(node_of(buddy, level, frame), level);
-    for (unsigned step = 0; step < order - cell_order(level); step++)
+    uint64_t firsts = free_cells(node, level);
+#pragma GCC unroll 6
+    for (unsigned step = 0; step < LEVEL_ORDERS - 1; step++) {
+        if (step == order - cell_order(level))
+            break;
         firsts = pair_up(firsts, step);
-    frame += (uint64_t)kh_lowest_bit(firsts) << cell_order(level);
-    if (frame + (UINT64_C(1) << order) > limit)
+    }
+    uint64_t frame = ((uint64_t)number * NODE_CELLS + kh_lowest_bit(firsts)) << cell_order(level);
+    if (limit != UINT64_MAX && frame + (UINT64_C(1) << order) > limit)
         return KH_BUDDY_NO_FRAME;
-
-    buddy->free_frames -= UINT64_C(1) << order;
-    flip_block(buddy, level, frame, order);
+    flip_block(buddy, node, level, frame, order, false);
     return frame;
 }
 
-uint64_t kh_buddy_alloc_below(struct kh_buddy *buddy, unsigned order, uint64_t limit)
+KH_OUTLINED uint64_t kh_buddy_alloc_below(struct kh_buddy *buddy, unsigned order, uint64_t limit)
 {
     uintptr_t saved = kh_lock(&buddy->hooks);
-    uint64_t frame = take_lowest(buddy, order / LEVEL_ORDERS, order, limit);
+    uint64_t frame =
+        take_lowest(buddy, buddy->top, node_bytes(buddy->top), order / LEVEL_ORDERS, order, limit);
     kh_unlock(&buddy->hooks, saved);
     return frame;
 }
@@ -70,8 +115,8 @@ uint64_t kh_buddy_alloc_below(struct kh_buddy *buddy, unsigned order, uint64_t l
 uint64_t kh_buddy_alloc(struct kh_buddy *buddy, unsigned order)
 {
     /* The usual case, spelt out so that the level is a constant. */
-    if (order < LEVEL_ORDERS && !buddy->hooks.lock)
-        return take_lowest(buddy, 0, order, UINT64_MAX);
+    if (has_shortcut(buddy, order))
+        return take_lowest(buddy, buddy->entry_level, buddy->entry_bytes, 0, order, UINT64_MAX);
     return kh_buddy_alloc_below(buddy, order, UINT64_MAX);
 }
 
@@ -87,8 +132,7 @@ static enum kh_status take_at(struct kh_buddy *buddy, uint64_t frame, unsigned o
     if (block_cells(level, frame, order) & ~free_cells(node_of(buddy, level, frame), level))
         return KH_NO_SPACE;
 
-    buddy->free_frames -= UINT64_C(1) << order;
-    flip_block(buddy, level, frame, order);
+    flip_block(buddy, node_of(buddy, level, frame), level, frame, order, false);
     return KH_OK;
 }
 
@@ -107,19 +151,18 @@ KH_INLINE enum kh_status give_back(struct kh_buddy *buddy, unsigned level, uint6
         return kh_buddy_explain(buddy, frame);
 
     /* The first cell must start a block, the others continue it, and the next one not. */
-    const struct buddy_node *node = node_of(buddy, level, frame);
+    struct buddy_node *node = node_of(buddy, level, frame);
     uint64_t cells = block_cells(level, frame, order);
-    uint64_t first = cells & -cells;
+    uint64_t first = UINT64_C(1) << cell_of(level, frame);
     uint64_t continuing = node->used & ~node->starts;
     if (KH_UNLIKELY(!(node->used & first) || (continuing & (cells | cells << 1)) != cells - first))
         return kh_buddy_explain(buddy, frame);
 
-    buddy->free_frames += UINT64_C(1) << order;
-    flip_block(buddy, level, frame, order);
+    flip_block(buddy, node, level, frame, order, true);
     return KH_OK;
 }
 
-static KH_NOINLINE enum kh_status give_back_locked(struct kh_buddy *buddy, uint64_t frame,
+static KH_OUTLINED enum kh_status give_back_locked(struct kh_buddy *buddy, uint64_t frame,
                                                    unsigned order)
 {
     uintptr_t saved = kh_lock(&buddy->hooks);
@@ -130,7 +173,7 @@ static KH_NOINLINE enum kh_status give_back_locked(struct kh_buddy *buddy, uint6
 
 enum kh_status kh_buddy_free(struct kh_buddy *buddy, uint64_t frame, unsigned order)
 {
-    if (order < LEVEL_ORDERS && !buddy->hooks.lock)
+    if (has_shortcut(buddy, order))
         return give_back(buddy, 0, frame, order);
     return give_back_locked(buddy, frame, order);
 }

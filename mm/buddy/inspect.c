@@ -62,7 +62,7 @@ uint64_t kh_buddy_free_frames(struct kh_buddy *buddy)
 uint64_t kh_buddy_largest_free(struct kh_buddy *buddy)
 {
     uintptr_t saved = kh_lock(&buddy->hooks);
-    uint64_t rank = node_of(buddy, buddy->top, 0)->rank;
+    size_t rank = buddy->root->rank;
     kh_unlock(&buddy->hooks, saved);
     return UINT64_C(1) << rank >> 1;
 }

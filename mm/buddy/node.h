@@ -1,6 +1,6 @@
 /*
  * The buddy allocator's metadata: a 64-way tree of bit masks. Every call visits a node or two on
- * each level, and 1 GiB of 4 KiB frames has four levels.
+ * each level, and three levels cover 1 GiB of 4 KiB frames.
  *
  * A node on level L has 64 cells of 64^L frames. A block of order k is 2^(k % 6) cells of a node on
  * level k / 6. There is nothing to split or merge: a block is free when all its cells are.
@@ -29,14 +29,22 @@
 struct __attribute__((may_alias)) buddy_node {
     uint64_t used;
     uint64_t starts;
-    uint64_t rank;   /* the largest free order in this node + 1; 0 if nothing is free */
+    struct buddy_node *parent;
+    size_t rank;     /* the largest free order in this node + 1; 0 if nothing is free */
     uint64_t fits[]; /* fits[k]: the cells with a free block of order k, for k up to 6L */
 };
 
 struct kh_buddy {
     uint64_t frames;
     uint64_t free_frames;
-    unsigned top; /* the root's level; the root always reaches past the last frame */
+    unsigned top;           /* the root's level; the root always reaches past the last frame */
+    unsigned direct_orders; /* orders below this have a shortcut: none, if there is a lock */
+    struct buddy_node *root;
+
+    /* Where that shortcut starts: below the root, if all the frames lie in the root's first cell.
+     */
+    size_t entry_level;
+    size_t entry_bytes; /* of a node on that level */
     struct kh_hooks hooks;
     unsigned char *levels[MAX_LEVELS];
 };
@@ -98,10 +106,12 @@ KH_INLINE unsigned rank_of(const struct buddy_node *node, unsigned level)
             rank--;
         return rank;
     }
-    unsigned step = 0;
-    while (step < LEVEL_ORDERS && (firsts = pair_up(firsts, step)) != 0)
-        step++;
-    return rank + step + 1;
+#pragma GCC unroll 6
+    for (unsigned step = 0; step < LEVEL_ORDERS; step++) {
+        if ((firsts = pair_up(firsts, step)) == 0)
+            return rank + step + 1;
+    }
+    return rank + LEVEL_ORDERS + 1;
 }
 
 /* Turns whole cells from free to taken, or back. */
@@ -115,16 +125,15 @@ KH_INLINE void flip_cells(struct buddy_node *node, unsigned level, uint64_t cell
 KH_INLINE bool refresh_node(struct kh_buddy *buddy, unsigned level, uint64_t frame)
 {
     struct buddy_node *node = node_of(buddy, level, frame);
-    size_t old = (size_t)node->rank;
+    size_t old = node->rank;
     size_t rank = rank_of(node, level);
     node->rank = rank;
-    if (rank == old || level == buddy->top)
+    if (rank == old || !node->parent)
         return false;
 
-    struct buddy_node *parent = node_of(buddy, level + 1, frame);
     uint64_t cell = cell_run(cell_of(level + 1, frame), 1);
     for (size_t order = kh_min(old, rank); order < kh_max(old, rank); order++)
-        parent->fits[order] ^= cell;
+        node->parent->fits[order] ^= cell;
     return true;
 }
 

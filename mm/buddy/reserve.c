@@ -90,17 +90,24 @@ struct kh_buddy *kh_buddy_init(void *metadata, size_t metadata_bytes, uint64_t f
         buddy->hooks = *hooks;
 
     next += BUDDY_CONTROL_BYTES;
-    for (unsigned level = 0; level <= buddy->top; level++) {
+    for (unsigned level = buddy->top + 1; level-- > 0;) {
         buddy->levels[level] = next;
-        for (uint64_t left = node_count(frames, level); left > 0; left--) {
+        for (uint64_t number = 0; number < node_count(frames, level); number++) {
             struct buddy_node *node = (struct buddy_node *)(void *)next;
             node->used = node->starts = 0;
+            node->parent = level < buddy->top
+                               ? node_of(buddy, level + 1, number << cell_order(level + 1))
+                               : NULL;
             node->rank = cell_order(level + 1) + 1;
             for (unsigned order = 0; order <= cell_order(level); order++)
                 node->fits[order] = UINT64_MAX;
             next += node_bytes(level);
         }
     }
+    buddy->root = node_of(buddy, buddy->top, 0);
+    buddy->direct_orders = buddy->hooks.lock ? 0 : LEVEL_ORDERS;
+    buddy->entry_level = top_level((frames - 1) | 1);
+    buddy->entry_bytes = node_bytes((unsigned)buddy->entry_level);
     reserve_in(buddy, buddy->top, frames, UINT64_C(1) << cell_order(buddy->top + 1), COMMIT);
     return buddy;
 }

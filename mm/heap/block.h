@@ -84,7 +84,8 @@ KH_INLINE size_t write_remainder(unsigned char *block, size_t bytes, size_t kept
  * Whether the block at `offset` can have `bytes` in an arena of `size`, and its footer is `tag`.
  * Every size read from the arena passes through this or the next function before it is trusted.
  */
-KH_INLINE bool footer_agrees(unsigned char *block, size_t offset, size_t bytes, uint32_t tag, size_t size)
+KH_INLINE bool footer_agrees(unsigned char *block, size_t offset, size_t bytes, uint32_t tag,
+                             size_t size)
 {
     if (KH_UNLIKELY(bytes % GRANULE != 0))
         return false;
@@ -106,7 +107,8 @@ KH_INLINE bool header_agrees(unsigned char *boundary, size_t bytes, size_t room)
 KH_INLINE struct kh_heap_block describe_block(unsigned char *base, size_t offset)
 {
     uint32_t tag = *header_of(base + offset);
-    return (struct kh_heap_block){payload_of(base + offset), offset, tag & ~TAG_USED, tag & TAG_USED};
+    return (struct kh_heap_block){payload_of(base + offset), offset, tag & ~TAG_USED,
+                                  tag & TAG_USED};
 }
 
 KH_INLINE size_t block_end(const struct kh_heap_block *block)
@@ -117,7 +119,8 @@ KH_INLINE size_t block_end(const struct kh_heap_block *block)
 KH_INLINE bool block_is_sound(const struct kh_heap_block *block, size_t arena_bytes)
 {
     uint32_t tag = (uint32_t)block->bytes + block->used;
-    return tag != TAG_FENCE && footer_agrees(block_of(block->payload), block->offset, block->bytes, tag, arena_bytes);
+    return tag != TAG_FENCE &&
+           footer_agrees(block_of(block->payload), block->offset, block->bytes, tag, arena_bytes);
 }
 
 #endif

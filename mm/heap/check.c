@@ -56,7 +56,7 @@ static void audit_hole(struct audit *audit, size_t end, size_t bytes)
     finish_leaves_before(audit, leaf_of(position));
     audit->marks |= end_marks(position);
     audit->leaf_largest = kh_max(audit->leaf_largest, bytes);
-    for (; slot < RECENT_SLOTS; slot++)
+    for (; KH_SHORTCUTS && slot < RECENT_SLOTS; slot++)
         expect(audit, size_code(bytes) <= recent->bounds[slot] || recent->ends[slot] == end);
 }
 
@@ -66,7 +66,8 @@ static void audit_recent(struct audit *audit)
     size_t occupied = 0;
     for (size_t slot = 0; slot < RECENT_SLOTS; slot++) {
         occupied += recent->bytes[slot] != 0;
-        expect(audit, slot == 0 || (recent->ends[slot - 1] <= recent->ends[slot] && recent->bounds[slot - 1] <= recent->bounds[slot]));
+        expect(audit, slot == 0 || (recent->ends[slot - 1] <= recent->ends[slot] &&
+                                    recent->bounds[slot - 1] <= recent->bounds[slot]));
     }
     expect(audit, occupied == audit->recent_holes);
     expect(audit, recent->ends[TAIL_SLOT] == audit->heap->size);

@@ -9,7 +9,8 @@
 #include "index.h"
 #include "recent.h"
 
-#define SMALL_REQUEST (LARGE_HOLE - 2 * GRANULE) /* under either alignment, it stays below LARGE_HOLE */
+#define SMALL_REQUEST                                                                              \
+    (LARGE_HOLE - 2 * GRANULE) /* under either alignment, it stays below LARGE_HOLE */
 
 /* Stands in for the fast paths when an option needs it; reached by pointer so as to link lazily. */
 struct heap_detour {
@@ -24,9 +25,9 @@ struct kh_heap {
     bool paint;
     bool tail_last;
     unsigned char *base;
-    size_t size;        /* of all blocks */
-    size_t small_limit; /* the largest request for the fastest path; 0 if there is a detour */
-    size_t direct_size; /* `size` for the fastest path; 0 if there is a detour */
+    size_t size;         /* of all blocks */
+    size_t small_limit;  /* the largest request for the fastest path; 0 if there is a detour */
+    size_t direct_size;  /* `size` for the fastest path; 0 if there is a detour */
     uint32_t align_mask; /* payload alignment - 1 */
     uint32_t peak_used_bytes;
     uint32_t below_peak; /* the bytes in use are the peak less this */
@@ -52,33 +53,37 @@ struct surroundings {
 };
 
 /* Walk the blocks to say what is wrong with a pointer, or with the heap; report and return it. */
-KH_PRIVATE KH_COLD enum kh_status kh_heap_explain_pointer(struct kh_heap *heap, const void *payload);
+KH_PRIVATE KH_COLD enum kh_status kh_heap_explain_pointer(struct kh_heap *heap,
+                                                          const void *payload);
 KH_PRIVATE KH_COLD enum kh_status kh_heap_explain_damage(struct kh_heap *heap);
 
 /* The slow halves of the two functions that follow. `slot` is where `end` was located. */
-KH_PRIVATE enum kh_status kh_heap_admit(struct kh_heap *heap, size_t end, size_t bytes, size_t slot);
-KH_PRIVATE enum kh_status kh_heap_promote(struct kh_heap *heap, size_t end, size_t bytes, size_t slot, size_t old_bytes);
+KH_PRIVATE enum kh_status kh_heap_admit(struct kh_heap *heap, size_t end, size_t bytes,
+                                        size_t slot);
+KH_PRIVATE enum kh_status kh_heap_promote(struct kh_heap *heap, size_t end, size_t bytes,
+                                          size_t slot, size_t old_bytes);
 
 /*
- * Records a new hole. This and change_hole cannot fail; they return KH_OK so that a free can end by
- * jumping to them.
+ * Records that the hole that ends at `end` has a new size. Either size may be 0. It cannot fail,
+ * but returns KH_OK so that a free can end by jumping to it.
  */
+KH_INLINE enum kh_status change_hole(struct kh_heap *heap, size_t end, size_t old_bytes,
+                                     size_t bytes)
+{
+    size_t slot = recent_locate(&heap->recent, end);
+    if (heap->recent.ends[slot] != (uint32_t)end || heap->recent.bytes[slot] != (uint32_t)old_bytes)
+        return kh_heap_promote(heap, end, bytes, slot, old_bytes);
+    recent_resize(&heap->recent, slot, bytes);
+    return KH_OK;
+}
+
+/* The same for a new hole, with a shortcut for a vacant slot. */
 KH_INLINE enum kh_status add_hole(struct kh_heap *heap, size_t end, size_t bytes)
 {
     size_t slot = recent_locate(&heap->recent, end);
     if (heap->recent.bytes[slot] != 0 || slot == TAIL_SLOT)
         return kh_heap_admit(heap, end, bytes, slot);
     heap->recent.ends[slot] = (uint32_t)end;
-    recent_resize(&heap->recent, slot, bytes);
-    return KH_OK;
-}
-
-/* Records that the hole that ends at `end` has a new size. Either size may be 0. */
-KH_INLINE enum kh_status change_hole(struct kh_heap *heap, size_t end, size_t old_bytes, size_t bytes)
-{
-    size_t slot = recent_locate(&heap->recent, end);
-    if (heap->recent.ends[slot] != (uint32_t)end || heap->recent.bytes[slot] != (uint32_t)old_bytes)
-        return kh_heap_promote(heap, end, bytes, slot, old_bytes);
     recent_resize(&heap->recent, slot, bytes);
     return KH_OK;
 }
@@ -91,7 +96,9 @@ KH_INLINE size_t round_payload(size_t bytes, size_t align_mask)
 /* The payload that serves a request, or 0 if the request is 0 or beyond any heap. */
 KH_INLINE size_t payload_for(const struct kh_heap *heap, size_t bytes)
 {
-    return KH_UNLIKELY(bytes - 1 >= KH_HEAP_MAX_BYTES - OVERHEAD) ? 0 : round_payload(bytes, heap->align_mask);
+    return KH_UNLIKELY(bytes - 1 >= KH_HEAP_MAX_BYTES - OVERHEAD)
+               ? 0
+               : round_payload(bytes, heap->align_mask);
 }
 
 KH_INLINE size_t largest_request(const struct kh_heap *heap)
@@ -102,8 +109,10 @@ KH_INLINE size_t largest_request(const struct kh_heap *heap)
     return largest;
 }
 
-/* Whether `payload` is a sound used block in the first `size` bytes. Leaves the neighbours unset. */
-KH_INLINE bool find_used(const struct kh_heap *heap, const void *payload, size_t size, struct surroundings *at)
+/* Whether `payload` is a sound used block in the first `size` bytes. Leaves the neighbours unset.
+ */
+KH_INLINE bool find_used(const struct kh_heap *heap, const void *payload, size_t size,
+                         struct surroundings *at)
 {
     at->block = block_of(payload);
     size_t offset = (uintptr_t)at->block - (uintptr_t)heap->base;
@@ -136,7 +145,8 @@ KH_INLINE bool find_next(const struct kh_heap *heap, struct surroundings *at)
     return tag & TAG_USED || footer_agrees(next, at->end, tag, tag, heap->size);
 }
 
-KH_INLINE bool find_surroundings(const struct kh_heap *heap, const void *payload, struct surroundings *at)
+KH_INLINE bool find_surroundings(const struct kh_heap *heap, const void *payload,
+                                 struct surroundings *at)
 {
     return find_used(heap, payload, heap->size, at) && find_previous(at) && find_next(heap, at);
 }
@@ -148,7 +158,8 @@ KH_INLINE size_t used_bytes(const struct kh_heap *heap)
 
 KH_INLINE void count_used(struct kh_heap *heap, size_t more_bytes)
 {
-    if (KH_UNLIKELY(__builtin_sub_overflow(heap->below_peak, (uint32_t)more_bytes, &heap->below_peak))) {
+    if (KH_UNLIKELY(
+            __builtin_sub_overflow(heap->below_peak, (uint32_t)more_bytes, &heap->below_peak))) {
         heap->peak_used_bytes -= heap->below_peak;
         heap->below_peak = 0;
     }

@@ -5,7 +5,8 @@
 #define CRUMB_BYTES 24
 
 /* What is left of the hole becomes recent, and nothing indexed below it holds `want`. */
-static KH_NOINLINE void *promote_remainder(struct kh_heap *heap, size_t want, size_t end, size_t bytes, void *payload)
+static KH_OUTLINED void *promote_remainder(struct kh_heap *heap, size_t want, size_t end,
+                                           size_t bytes, void *payload)
 {
     struct recent_holes *recent = &heap->recent;
     size_t slot = recent_locate(recent, end);
@@ -14,7 +15,7 @@ static KH_NOINLINE void *promote_remainder(struct kh_heap *heap, size_t want, si
     return payload;
 }
 
-static KH_NOINLINE void *cut_indexed(struct kh_heap *heap, size_t want, size_t end)
+static KH_OUTLINED void *cut_indexed(struct kh_heap *heap, size_t want, size_t end)
 {
     unsigned char *boundary = heap->base + end;
     size_t bytes = *footer_before(boundary);
@@ -42,19 +43,48 @@ KH_INLINE void *cut_lower(struct kh_heap *heap, size_t want, size_t slot, size_t
     return cut_recent(heap, want, slot);
 }
 
-static KH_NOINLINE void *search_large(struct kh_heap *heap, size_t want, size_t slot)
+static KH_OUTLINED void *search_large(struct kh_heap *heap, size_t want, size_t slot)
 {
     return cut_lower(heap, want, slot, kh_index_first_large(&heap->index, heap->base, want));
 }
 
-KH_NOINLINE void *kh_heap_search(struct kh_heap *heap, size_t want, size_t slot)
+KH_OUTLINED void *kh_heap_search(struct kh_heap *heap, size_t want, size_t slot)
 {
     if (want >= LARGE_HOLE)
         return search_large(heap, want, slot);
     return cut_lower(heap, want, slot, index_first_small(&heap->index, heap->base, want));
 }
 
-static KH_NOINLINE void *alloc_any_size(struct kh_heap *heap, size_t bytes)
+static void *cut_hole(struct kh_heap *heap, size_t end, size_t bytes, size_t want)
+{
+    unsigned char *boundary = heap->base + end;
+    if (*footer_before(boundary) != bytes || !header_agrees(boundary, bytes, end))
+        return refuse_damaged(heap);
+    unsigned char *block = block_before(boundary, bytes);
+    change_hole(heap, end, bytes, write_remainder(block, bytes, want));
+    note_high_water(heap, end - bytes + want);
+    return hand_out(heap, block, want);
+}
+
+void *kh_heap_first_fit(struct kh_heap *heap, size_t want)
+{
+    size_t slot = recent_first(&heap->recent, want);
+    size_t end = heap->recent.ends[slot];
+    size_t bytes = heap->recent.bytes[slot];
+    if (index_has(&heap->index, want)) {
+        size_t indexed = want < LARGE_HOLE ? index_first_small(&heap->index, heap->base, want)
+                                           : kh_index_first_large(&heap->index, heap->base, want);
+        if (indexed == NO_HOLE)
+            return refuse_damaged(heap);
+        if (indexed < end) {
+            end = indexed;
+            bytes = *footer_before(heap->base + end);
+        }
+    }
+    return bytes < want ? NULL : cut_hole(heap, end, bytes, want);
+}
+
+static KH_OUTLINED void *alloc_any_size(struct kh_heap *heap, size_t bytes)
 {
     if (heap->detour)
         return heap->detour->alloc(heap, bytes);
@@ -64,34 +94,23 @@ static KH_NOINLINE void *alloc_any_size(struct kh_heap *heap, size_t bytes)
 
 void *kh_heap_alloc(struct kh_heap *heap, size_t bytes)
 {
-    if (KH_UNLIKELY(bytes - 1 >= heap->small_limit))
+    if (!KH_SHORTCUTS || KH_UNLIKELY(bytes - 1 >= heap->small_limit))
         return alloc_any_size(heap, bytes);
     size_t want = round_payload(bytes, heap->align_mask);
     KH_ASSUME(want < LARGE_HOLE);
     return first_fit(heap, want);
 }
 
-KH_NOINLINE enum kh_status kh_heap_free_after_hole(struct kh_heap *heap, unsigned char *block, size_t bytes, size_t end)
+KH_OUTLINED enum kh_status kh_heap_merge(struct kh_heap *heap, unsigned char *block, size_t bytes,
+                                         size_t end)
 {
-    struct surroundings at = {block, bytes, end, 0, 0};
-    KH_ASSUME(!(*footer_before(block) & TAG_USED));
-    if (KH_UNLIKELY(!find_previous(&at)) || KH_UNLIKELY(!find_next(heap, &at)))
-        return kh_heap_explain_damage(heap);
-
-    /* The merge swallows the header; it is cleared all the same, so a second free cannot pass. */
-    take_back(heap, bytes);
-    *header_of(block) = 0;
-    change_hole(heap, end - OVERHEAD - bytes, at.before - OVERHEAD, 0);
-    bytes += at.before + at.after;
-    write_block(block - at.before, bytes, 0);
-    if (at.after == 0)
-        return add_hole(heap, end, bytes);
-    return change_hole(heap, end + at.after, at.after - OVERHEAD, bytes);
+    return merge_both_ways(heap, block, bytes, end, (struct free_ending){add_hole, change_hole});
 }
 
-static KH_NOINLINE enum kh_status free_any_pointer(struct kh_heap *heap, void *payload)
+static KH_OUTLINED enum kh_status free_any_pointer(struct kh_heap *heap, void *payload)
 {
-    return heap->detour ? heap->detour->free(heap, payload) : kh_heap_explain_pointer(heap, payload);
+    return heap->detour ? heap->detour->free(heap, payload)
+                        : kh_heap_explain_pointer(heap, payload);
 }
 
 enum kh_status kh_heap_free(struct kh_heap *heap, void *payload)
@@ -99,5 +118,7 @@ enum kh_status kh_heap_free(struct kh_heap *heap, void *payload)
     struct surroundings at;
     if (KH_UNLIKELY(!find_used(heap, payload, heap->direct_size, &at)))
         return free_any_pointer(heap, payload);
-    return free_and_merge(heap, at.block, at.bytes, at.end);
+    if (KH_SHORTCUTS && follows_used_block(&at))
+        return merge_forwards(heap, &at, (struct free_ending){add_hole, change_hole});
+    return kh_heap_merge(heap, at.block, at.bytes, at.end);
 }

@@ -1,7 +1,8 @@
 /* Moving holes between the recent slots and the index. */
 #include "control.h"
 
-KH_NOINLINE enum kh_status kh_heap_admit(struct kh_heap *heap, size_t end, size_t bytes, size_t slot)
+KH_OUTLINED enum kh_status kh_heap_admit(struct kh_heap *heap, size_t end, size_t bytes,
+                                         size_t slot)
 {
     struct recent_holes *recent = &heap->recent;
     if (KH_UNLIKELY(end == heap->size)) {
@@ -21,7 +22,8 @@ KH_NOINLINE enum kh_status kh_heap_admit(struct kh_heap *heap, size_t end, size_
     return KH_OK;
 }
 
-KH_NOINLINE enum kh_status kh_heap_promote(struct kh_heap *heap, size_t end, size_t bytes, size_t slot, size_t old_bytes)
+KH_OUTLINED enum kh_status kh_heap_promote(struct kh_heap *heap, size_t end, size_t bytes,
+                                           size_t slot, size_t old_bytes)
 {
     if (old_bytes != 0)
         index_shrink(&heap->index, heap->base, end, old_bytes, true);

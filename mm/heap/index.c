@@ -9,7 +9,8 @@ static size_t leaves_for(size_t arena_bytes, bool holes_touch)
 size_t kh_index_bytes(size_t arena_bytes, bool holes_touch)
 {
     size_t leaves = leaves_for(arena_bytes, holes_touch);
-    return leaves * sizeof(uint64_t) + code_tree_bytes(leaves) + max_tree_bytes(group_count(leaves));
+    return leaves * sizeof(uint64_t) + code_tree_bytes(leaves) +
+           max_tree_bytes(group_count(leaves));
 }
 
 void kh_index_init(struct hole_index *index, void *memory, size_t arena_bytes, bool holes_touch)
@@ -17,15 +18,15 @@ void kh_index_init(struct hole_index *index, void *memory, size_t arena_bytes, b
     size_t leaves = leaves_for(arena_bytes, holes_touch);
     unsigned char *codes = (unsigned char *)memory + leaves * sizeof(uint64_t);
 
-    kh_memset(memory, 0, kh_index_bytes(arena_bytes, holes_touch));
     index->ends = memory;
     code_tree_init(&index->codes, codes, leaves);
     max_tree_init(&index->large, codes + code_tree_bytes(leaves), group_count(leaves));
-    index->leaves_per_byte = (uint32_t)((UINT64_C(1) << FRACTION_BITS) / (LEAF_KEYS * GRANULE) + 1) << holes_touch;
+    index->leaves_per_byte = (uint32_t)((UINT64_C(1) << FRACTION_BITS) / (LEAF_KEYS * GRANULE) + 1)
+                             << holes_touch;
     index->key_bytes = (uint32_t)GRANULE >> holes_touch;
 }
 
-KH_NOINLINE void kh_index_add_slow(struct hole_index *index, size_t leaf, size_t bytes)
+KH_OUTLINED void kh_index_add_slow(struct hole_index *index, size_t leaf, size_t bytes)
 {
     code_tree_cover(&index->codes, leaf);
     code_tree_raise(&index->codes, leaf, size_code(bytes));
@@ -56,12 +57,12 @@ KH_INLINE void settle_leaf(struct hole_index *index, unsigned char *base, size_t
     code_tree_lower(&index->codes, leaf, largest / GRANULE);
 }
 
-KH_NOINLINE void kh_index_settle_small(struct hole_index *index, unsigned char *base, size_t leaf)
+KH_OUTLINED void kh_index_settle_small(struct hole_index *index, unsigned char *base, size_t leaf)
 {
     settle_leaf(index, base, leaf);
 }
 
-KH_NOINLINE void kh_index_settle_large(struct hole_index *index, unsigned char *base, size_t leaf)
+KH_OUTLINED void kh_index_settle_large(struct hole_index *index, unsigned char *base, size_t leaf)
 {
     size_t group = leaf / CODE_FANOUT;
     size_t largest = 0;
@@ -71,7 +72,8 @@ KH_NOINLINE void kh_index_settle_large(struct hole_index *index, unsigned char *
     max_tree_lower(&index->large, group, largest);
 }
 
-KH_NOINLINE size_t kh_index_first_large(const struct hole_index *index, unsigned char *base, size_t want)
+KH_OUTLINED size_t kh_index_first_large(const struct hole_index *index, unsigned char *base,
+                                        size_t want)
 {
     size_t group = max_tree_descend(&index->large, index->large.root, want);
     for (uint64_t leaves = large_leaves(index, group); leaves;) {

@@ -5,13 +5,13 @@
  *
  * The arena is cut into leaves of 126 granules. For each leaf there is
  *
- *   - a 64-bit word that marks where its holes end. Ends are at least 4 granules apart, so a bit for
- *     every two granules is enough: granule 2c sets bit c, and granule 2c + 1 sets bits c and c + 1.
- *     Without merging, holes can touch, so granules are halved and leaves are half as long.
+ *   - a 64-bit word that marks where its holes end. Ends are at least 4 granules apart, so a bit
+ * for every two granules is enough: granule 2c sets bit c, and granule 2c + 1 sets bits c and c
+ * + 1. Without merging, holes can touch, so granules are halved and leaves are half as long.
  *   - a slot in a code tree: its largest hole's payload in granules, exact up to 126.
  *
- * Code 127 stands for a large hole. That is longer than a leaf, so it is its leaf's first, and a max
- * tree has the exact size of the largest in each group of eight leaves.
+ * Code 127 stands for a large hole. That is longer than a leaf, so it is its leaf's first, and a
+ * max tree has the exact size of the largest in each group of eight leaves.
  *
  * Both trees are always exact, which is what bounds every call. Holes with no payload are left out.
  */
@@ -22,10 +22,10 @@
 #include "../util/max_tree.h"
 #include "block.h"
 
-#define LEAF_KEYS  126U
+#define LEAF_KEYS     126U
 #define FRACTION_BITS 40
-#define LARGE_HOLE (CODE_MAX * GRANULE)
-#define NO_HOLE    ((size_t)UINT32_MAX) /* above every end */
+#define LARGE_HOLE    (CODE_MAX * GRANULE)
+#define NO_HOLE       ((size_t)UINT32_MAX) /* above every end */
 
 struct hole_index {
     kh_overlay64 *ends;
@@ -42,10 +42,14 @@ struct leaf_cursor {
 };
 
 KH_PRIVATE size_t kh_index_bytes(size_t arena_bytes, bool holes_touch);
-KH_PRIVATE void kh_index_init(struct hole_index *index, void *memory, size_t arena_bytes, bool holes_touch);
+
+/* `memory` is zeroed and 8-aligned. */
+KH_PRIVATE void kh_index_init(struct hole_index *index, void *memory, size_t arena_bytes,
+                              bool holes_touch);
 
 /* The end of the lowest hole that ends at or above `from` and holds `want`, or NO_HOLE. */
-KH_PRIVATE size_t kh_index_next(const struct hole_index *index, unsigned char *base, size_t from, size_t want);
+KH_PRIVATE size_t kh_index_next(const struct hole_index *index, unsigned char *base, size_t from,
+                                size_t want);
 
 /* Brings a leaf's codes down to what its footers say. */
 KH_PRIVATE void kh_index_settle_small(struct hole_index *index, unsigned char *base, size_t leaf);
@@ -53,7 +57,8 @@ KH_PRIVATE void kh_index_settle_large(struct hole_index *index, unsigned char *b
 
 /* The slow halves of the functions below. */
 KH_PRIVATE void kh_index_add_slow(struct hole_index *index, size_t leaf, size_t bytes);
-KH_PRIVATE size_t kh_index_first_large(const struct hole_index *index, unsigned char *base, size_t want);
+KH_PRIVATE size_t kh_index_first_large(const struct hole_index *index, unsigned char *base,
+                                       size_t want);
 
 KH_INLINE size_t group_count(size_t leaves)
 {
@@ -121,14 +126,16 @@ KH_INLINE void index_add(struct hole_index *index, size_t end, size_t bytes)
     uint64_t position = position_of(index, end);
     size_t leaf = leaf_of(position);
     index->ends[leaf] |= end_marks(position);
-    if (KH_UNLIKELY(bytes >= LARGE_HOLE) || KH_UNLIKELY(leaf >= index->codes.reach))
+    if (!KH_SHORTCUTS || KH_UNLIKELY(bytes >= LARGE_HOLE) ||
+        KH_UNLIKELY(leaf >= index->codes.reach))
         kh_index_add_slow(index, leaf, bytes);
     else
         code_tree_raise(&index->codes, leaf, bytes / GRANULE);
 }
 
 /* The hole that had `bytes` is smaller now, or gone. The other holes' footers must be in place. */
-KH_INLINE void index_shrink(struct hole_index *index, unsigned char *base, size_t end, size_t bytes, bool gone)
+KH_INLINE void index_shrink(struct hole_index *index, unsigned char *base, size_t end, size_t bytes,
+                            bool gone)
 {
     uint64_t position = position_of(index, end);
     size_t leaf = leaf_of(position);

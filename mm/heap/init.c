@@ -12,8 +12,9 @@ size_t kh_heap_metadata_bytes(size_t bytes, const struct kh_heap_options *option
     return GRANULE - 1 + CONTROL_BYTES + index;
 }
 
-static struct kh_heap *lay_out(unsigned char *memory, size_t bytes,
-                               const struct kh_heap_options *options)
+/* Inlined even for size, so that kh_heap_init links none of the options. */
+static inline __attribute__((always_inline)) struct kh_heap *
+lay_out(unsigned char *memory, size_t bytes, const struct kh_heap_options *options)
 {
     size_t alignment = kh_max(options->alignment, GRANULE);
     size_t needed = kh_heap_metadata_bytes(bytes, options);
@@ -27,9 +28,13 @@ static struct kh_heap *lay_out(unsigned char *memory, size_t bytes,
     if (options->metadata ? options->metadata_bytes < needed : size < OVERHEAD + GRANULE)
         return NULL;
 
+    kh_memset(metadata, 0, needed);
     metadata += kh_padding((uintptr_t)metadata, GRANULE);
     struct kh_heap *heap = (struct kh_heap *)(void *)metadata;
-    *heap = (struct kh_heap){.base = memory + skip, .size = size, .direct_size = size, .small_limit = SMALL_REQUEST, .align_mask = (uint32_t)alignment - 1};
+    heap->base = memory + skip;
+    heap->size = heap->direct_size = size;
+    heap->small_limit = SMALL_REQUEST;
+    heap->align_mask = (uint32_t)alignment - 1;
     kh_index_init(&heap->index, metadata + CONTROL_BYTES, size, options->no_merge);
     if (options->paint)
         kh_memset(heap->base, KH_HEAP_PAINT_BYTE, size);

@@ -27,7 +27,8 @@ static bool hole_serves(const struct kh_heap *heap, size_t hole, const struct re
 }
 
 /* The lowest candidate that ends above `after`, has `least` bytes and serves the request. */
-static size_t next_hole(const struct kh_heap *heap, size_t after, size_t least, const struct request *request)
+static size_t next_hole(const struct kh_heap *heap, size_t after, size_t least,
+                        const struct request *request)
 {
     size_t hole = after;
     do
@@ -68,7 +69,8 @@ static size_t worst_fit(const struct kh_heap *heap, const struct request *reques
     /* Alignment may have ruled out the largest holes, so climb through ever larger ones. */
     for (size_t hole = next_hole(heap, 0, request->want, request); hole != NO_HOLE;) {
         worst = hole;
-        hole = next_hole(heap, hole, kh_min(hole_payload(heap, hole), KH_HEAP_MAX_BYTES) + GRANULE, request);
+        hole = next_hole(heap, hole, kh_min(hole_payload(heap, hole), KH_HEAP_MAX_BYTES) + GRANULE,
+                         request);
     }
     return worst;
 }

@@ -19,9 +19,9 @@
 
 struct recent_holes {
     uint32_t ends[RECENT_SLOTS];
-    uint32_t bytes[RECENT_SLOTS];            /* 0 if vacant */
-    uint8_t bounds[RECENT_SLOTS]; /* size codes, never falling from one slot to the next */
-    uint16_t newer[RECENT_SLOTS + 1];         /* whether a slot was used after the one before it */
+    uint32_t bytes[RECENT_SLOTS];     /* 0 if vacant */
+    uint8_t bounds[RECENT_SLOTS];     /* size codes, never falling from one slot to the next */
+    uint16_t newer[RECENT_SLOTS + 1]; /* whether a slot was used after the one before it */
 };
 
 /* The first slot whose end is at least `end`. */
@@ -35,7 +35,9 @@ KH_INLINE size_t recent_locate(const struct recent_holes *recent, size_t end)
 /* The first slot before the tail's that holds `want`; else TAIL_SLOT. */
 KH_INLINE size_t recent_first(const struct recent_holes *recent, size_t want)
 {
+#if KH_SHORTCUTS
 #pragma GCC unroll 8
+#endif
     for (size_t slot = 0; slot < TAIL_SLOT; slot++) {
         if (recent->bytes[slot] >= (uint32_t)want)
             return slot;
@@ -49,7 +51,8 @@ KH_INLINE void recent_resize(struct recent_holes *recent, size_t slot, size_t by
     kh_memcpy(&recent->newer[slot], ((const uint16_t[]){true, false}), 2 * sizeof(uint16_t));
 }
 
-/* A new hole can go in `slot`, as located, or in the one before it: a vacant one, else the older. */
+/* A new hole can go in `slot`, as located, or in the one before it: a vacant one, else the older.
+ */
 KH_INLINE size_t recent_victim(const struct recent_holes *recent, size_t slot)
 {
     if (slot == TAIL_SLOT)
@@ -62,7 +65,7 @@ KH_INLINE size_t recent_victim(const struct recent_holes *recent, size_t slot)
 /* A hole with `code` has gone to the index, below `slot` and those after it. */
 KH_INLINE void recent_raise_bounds(struct recent_holes *recent, size_t slot, size_t code)
 {
-    for (; slot < RECENT_SLOTS && recent->bounds[slot] < (uint8_t)code; slot++)
+    for (; KH_SHORTCUTS && slot < RECENT_SLOTS && recent->bounds[slot] < (uint8_t)code; slot++)
         recent->bounds[slot] = (uint8_t)code;
 }
 

@@ -18,7 +18,7 @@ void kh_heap_release(struct kh_heap *heap, const struct surroundings *at)
         announce(heap, offset, at->end);
         return;
     }
-    free_and_merge(heap, at->block, at->bytes, at->end);
+    kh_heap_merge(heap, at->block, at->bytes, at->end);
     if (at->before)
         paint_boundary(heap, at->block);
     if (at->after)
@@ -41,7 +41,8 @@ static size_t resize_by_options(struct kh_heap *heap, struct surroundings *at, s
 }
 
 /* The copy is made with no lock held. */
-static KH_NOINLINE void *move_block(struct kh_heap *heap, void *payload, size_t bytes, size_t old_bytes)
+static KH_OUTLINED void *move_block(struct kh_heap *heap, void *payload, size_t bytes,
+                                    size_t old_bytes)
 {
     void *moved = kh_heap_alloc(heap, bytes);
     if (moved) {
@@ -51,7 +52,7 @@ static KH_NOINLINE void *move_block(struct kh_heap *heap, void *payload, size_t 
     return moved;
 }
 
-static KH_NOINLINE void *realloc_any_block(struct kh_heap *heap, void *payload, size_t bytes)
+static KH_OUTLINED void *realloc_any_block(struct kh_heap *heap, void *payload, size_t bytes)
 {
     if (!payload)
         return kh_heap_alloc(heap, bytes);
@@ -77,7 +78,8 @@ static KH_NOINLINE void *realloc_any_block(struct kh_heap *heap, void *payload, 
 void *kh_heap_realloc(struct kh_heap *heap, void *payload, size_t bytes)
 {
     struct surroundings at;
-    if (KH_UNLIKELY(bytes - 1 >= heap->direct_size) || KH_UNLIKELY(!find_used(heap, payload, heap->direct_size, &at)) ||
+    if (!KH_SHORTCUTS || KH_UNLIKELY(bytes - 1 >= heap->direct_size) ||
+        KH_UNLIKELY(!find_used(heap, payload, heap->direct_size, &at)) ||
         KH_UNLIKELY(!find_previous(&at)) || KH_UNLIKELY(!find_next(heap, &at)))
         return realloc_any_block(heap, payload, bytes);
     size_t want = round_payload(bytes, heap->align_mask);

@@ -21,6 +21,7 @@ void kh_directory_set_room(struct kh_pool *pool, struct arena *arena, size_t roo
             pool->below_recent = kh_max(pool->below_recent, room);
     }
     arena->room = (uint32_t)room;
+    arena->watched = (uint32_t)kh_min(room, heap_of(arena)->size - OVERHEAD - 1);
 }
 
 /* Derives everything else from the spans. */
@@ -65,7 +66,7 @@ bool kh_directory_add(struct kh_pool *pool, void *memory, size_t bytes, bool is_
     if (bytes < sizeof *arena || !kh_heap_init_with(arena + 1, bytes - sizeof *arena, &options))
         return false;
 
-    *arena = (struct arena){.is_region = is_region};
+    *arena = (struct arena){.pool = pool, .is_region = is_region};
     span_insert(&pool->arenas, memory, bytes);
     rebuild(pool);
     return true;

@@ -25,7 +25,7 @@ struct kh_pool *kh_pool_init(void *control, size_t bytes, const struct kh_pool_c
     pool->config = full;
     pool->align_mask = full.alignment - 1;
     pool->owner_shift = kh_highest_bit(full.arena_bytes);
-    pool->direct_limit = full.hooks.lock ? 0 : kh_min(largest_small_request(pool), SMALL_REQUEST);
+    allow_fast_paths(pool, true);
     move_table(pool, &pool->large, pool->first_large, BUILT_IN_SLOTS, 0);
     kh_directory_move(pool, pool->first_directory, BUILT_IN_SLOTS, 0);
     return pool;

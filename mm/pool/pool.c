@@ -1,40 +1,18 @@
 /* Allocating from a pool and freeing to it. state.h describes the structure. */
-#include "state.h"
+#include "fast.h"
 
-/* The lowest arena whose room is at least `want`, or NULL. */
-KH_INLINE struct arena *first_with_room(const struct kh_pool *pool, size_t want)
-{
-    if (want >= LARGE_HOLE) {
-        if (want > max_tree_max(&pool->rooms))
-            return NULL;
-        return arena_in(pool, max_tree_descend(&pool->rooms, pool->rooms.root, want));
-    }
-    if (want / GRANULE > code_tree_max(&pool->small_rooms))
-        return NULL;
-    return arena_in(pool,
-                    code_tree_descend(&pool->small_rooms, pool->small_rooms.root, want / GRANULE));
-}
-
-KH_INLINE bool heap_holds(const struct kh_heap *heap, size_t want)
-{
-    return heap->recent.bytes[recent_first(&heap->recent, want)] >= want || index_has(&heap->index, want);
-}
-
-/* Tries the arenas in address order, growing if need be. The one that serves becomes `recent`. */
-static KH_NOINLINE void *alloc_by_search(void *context, size_t want)
+KH_OUTLINED void *kh_pool_search(void *context, size_t want)
 {
     struct kh_pool *pool = context;
-    for (;;) {
-        struct arena *arena = first_with_room(pool, want);
+    for (struct arena *arena = pool->recent;; arena = choose_arena(pool, want)) {
         if (!arena) {
             if (want > largest_small_request(pool) + GRANULE || !kh_pool_grow(pool, want))
                 return NULL;
-        } else if (heap_holds(heap_of(arena), want)) {
-            pool->recent = arena;
-            pool->below_recent = want - GRANULE;
-            return kh_heap_alloc(heap_of(arena), want);
-        } else {
-            kh_directory_set_room(pool, arena, largest_request(heap_of(arena)));
+        } else if (want > pool->below_recent && want <= arena->room) {
+            size_t room = largest_request(heap_of(arena));
+            if (room >= want)
+                return kh_heap_alloc(heap_of(arena), want);
+            kh_directory_set_room(pool, arena, room);
         }
     }
 }
@@ -56,12 +34,14 @@ static void *pool_allocate(struct kh_pool *pool, size_t bytes, size_t alignment)
 {
     if (bytes == 0)
         return NULL;
+    if (KH_SHORTCUTS && bytes <= largest_direct_request(pool) && alignment - 1 <= pool->align_mask)
+        return alloc_directly(pool, bytes);
     bool is_large = kh_max(bytes, alignment * 2 - 1) > largest_small_request(pool);
     void *memory = is_large ? kh_pool_alloc_large(pool, kh_max(bytes, alignment)) : NULL;
     if (memory || bytes > KH_HEAP_MAX_BYTES - OVERHEAD)
         return memory;
     if (alignment - 1 <= pool->align_mask)
-        return alloc_by_search(pool, round_payload(bytes, pool->align_mask));
+        return kh_pool_search(pool, round_payload(bytes, pool->align_mask));
 
     memory = alloc_aligned_in_arenas(pool, bytes, alignment);
     if (!memory && !is_large && kh_pool_grow(pool, bytes + alignment))
@@ -69,7 +49,7 @@ static void *pool_allocate(struct kh_pool *pool, size_t bytes, size_t alignment)
     return memory;
 }
 
-KH_NOINLINE void *kh_pool_alloc_aligned(struct kh_pool *pool, size_t bytes, size_t alignment)
+KH_OUTLINED void *kh_pool_alloc_aligned(struct kh_pool *pool, size_t bytes, size_t alignment)
 {
     if (!kh_is_power_of_two(alignment))
         return NULL;
@@ -81,133 +61,102 @@ KH_NOINLINE void *kh_pool_alloc_aligned(struct kh_pool *pool, size_t bytes, size
 
 void *kh_pool_alloc(struct kh_pool *pool, size_t bytes)
 {
-    if (KH_UNLIKELY(bytes - 1 >= pool->direct_limit))
+    if (KH_UNLIKELY(!is_direct_request(pool, bytes)))
         return kh_pool_alloc_aligned(pool, bytes, 1);
-
-    size_t want = round_payload(bytes, pool->align_mask);
-    if (want <= pool->below_recent)
-        return alloc_by_search(pool, want);
-    KH_ASSUME(want < LARGE_HOLE);
-    return first_fit_or(heap_of(pool->recent), want, alloc_by_search, pool);
+    return alloc_directly(pool, bytes);
 }
 
-/* The arena now has a hole of `bytes`, which may be all of it. */
-static void note_hole(struct kh_pool *pool, struct arena *arena, size_t bytes)
+KH_OUTLINED enum kh_status kh_pool_hole_is_news(struct kh_heap *heap, size_t end, size_t next_bytes,
+                                                size_t bytes)
 {
+    struct arena *arena = arena_of(heap);
+    change_hole(heap, end, next_bytes, bytes);
     if (bytes > arena->room)
-        kh_directory_set_room(pool, arena, bytes);
-    if (heap_of(arena)->used_blocks == 0)
-        kh_pool_retire(pool, arena);
+        kh_directory_set_room(arena->pool, arena, bytes);
+    if (heap->used_blocks == 0)
+        kh_pool_retire(arena->pool, arena);
+    return KH_OK;
 }
 
-/* The hole that a free would leave. The tags are not trusted yet: this only picks a path. */
-KH_INLINE size_t hole_after_free(unsigned char *block, size_t bytes)
+KH_OUTLINED enum kh_status kh_pool_merge(struct kh_heap *heap, unsigned char *block, size_t bytes,
+                                         size_t end)
 {
-    uint32_t before = *footer_before(block);
-    uint32_t after = *header_of(block_after(block, bytes));
-    if (!(before & TAG_USED))
-        bytes += OVERHEAD + before;
-    if (!(after & TAG_USED))
-        bytes += OVERHEAD + after;
-    return bytes;
+    return merge_both_ways(heap, block, bytes, end,
+                           (struct free_ending){add_watched_hole, grow_watched_hole});
 }
 
-static KH_NOINLINE enum kh_status free_and_note(struct kh_pool *pool, unsigned char *block, size_t bytes, size_t end, struct arena *arena)
-{
-    size_t hole = hole_after_free(block, bytes);
-    enum kh_status status = free_and_merge(heap_of(arena), block, bytes, end);
-    if (status == KH_OK)
-        note_hole(pool, arena, hole);
-    return status;
-}
-
-/* What a pointer turned out to be: a block in an arena, a large block, or neither. */
+/* What a pointer turned out to be: a block in an arena's heap, or a large block. */
 struct allocation {
-    struct arena *arena;
-    struct surroundings at;
+    struct kh_heap *heap;
     struct span *large;
-    size_t bytes;
+    struct surroundings at; /* for a large block, only `bytes` */
 };
 
 static enum kh_status identify(struct kh_pool *pool, const void *memory, struct allocation *found)
 {
+    *found = (struct allocation){.heap = heap_of(*owner_entry(pool, memory))};
+    if (find_surroundings(found->heap, memory, &found->at))
+        return KH_OK;
+
     enum kh_status status = KH_OK;
-    found->large = NULL;
-    found->arena = *owner_entry(pool, memory);
-    if (!find_surroundings(heap_of(found->arena), memory, &found->at)) {
-        found->arena = kh_directory_owner(pool, memory);
-        if (!found->arena) {
-            found->large = kh_pool_find_large(pool, memory, &status);
-            found->bytes = found->large ? found->large->bytes : 0;
-            return status;
-        }
-        if (!find_surroundings(heap_of(found->arena), memory, &found->at))
-            return kh_heap_explain_pointer(heap_of(found->arena), memory);
-    }
-    found->bytes = found->at.bytes;
-    return KH_OK;
+    struct arena *arena = kh_directory_owner(pool, memory);
+    found->heap = arena ? heap_of(arena) : NULL;
+    if (arena && !find_surroundings(found->heap, memory, &found->at))
+        return kh_heap_explain_pointer(found->heap, memory);
+    if (!arena && (found->large = kh_pool_find_large(pool, memory, &status)))
+        found->at.bytes = found->large->bytes;
+    return status;
 }
 
-static enum kh_status pool_release(struct kh_pool *pool, void *memory)
-{
-    struct allocation found;
-    enum kh_status status = identify(pool, memory, &found);
-    if (status != KH_OK)
-        return status;
-    if (found.arena)
-        return free_and_note(pool, found.at.block, found.bytes, found.at.end, found.arena);
-    kh_pool_free_large(pool, found.large);
-    return KH_OK;
-}
-
-static KH_NOINLINE enum kh_status free_locked(struct kh_pool *pool, void *memory)
+static KH_OUTLINED enum kh_status free_any_memory(struct kh_pool *pool, void *memory)
 {
     if (!memory || !pool->owners) /* kfree may come before kh_kmalloc_init */
         return memory ? KH_FOREIGN_POINTER : KH_OK;
+    struct allocation found;
     uintptr_t saved = kh_lock(&pool->config.hooks);
-    enum kh_status status = pool_release(pool, memory);
+    enum kh_status status = identify(pool, memory, &found);
+    if (found.large)
+        kh_pool_free_large(pool, found.large);
+    else if (status == KH_OK)
+        kh_pool_merge(found.heap, found.at.block, found.at.bytes, found.at.end);
     kh_unlock(&pool->config.hooks, saved);
     return status;
 }
 
 enum kh_status kh_pool_free(struct kh_pool *pool, void *memory)
 {
-    if (KH_UNLIKELY(pool->direct_limit == 0))
-        return free_locked(pool, memory);
     struct surroundings at;
-    struct arena *arena = *owner_entry(pool, memory);
-    struct kh_heap *heap = heap_of(arena);
-    if (KH_UNLIKELY(!find_used(heap, memory, heap->size, &at)))
-        return free_locked(pool, memory);
-    if (KH_UNLIKELY(hole_after_free(at.block, at.bytes) > arena->room || heap->used_blocks == 1))
-        return free_and_note(pool, at.block, at.bytes, at.end, arena);
-    return free_and_merge(heap, at.block, at.bytes, at.end);
+    struct kh_heap *heap = direct_owner(pool, memory, &at);
+    return heap ? free_directly(heap, &at) : free_any_memory(pool, memory);
 }
 
-static void *pool_reallocate(struct kh_pool *pool, void *memory, size_t bytes)
+/* False if the block must move. */
+KH_INLINE bool resize_in_arena(struct kh_heap *heap, const struct surroundings *at, size_t bytes)
 {
-    struct allocation found;
-    if (identify(pool, memory, &found) != KH_OK)
-        return NULL;
-    if (!found.arena && bytes <= found.bytes)
-        return memory;
-    if (found.arena && bytes <= found.bytes + found.at.after) {
-        size_t want = round_payload(bytes, pool->align_mask);
-        if (want != found.bytes)
-            resize_in_place(heap_of(found.arena), &found.at, want);
-        if (want < found.bytes)
-            note_hole(pool, found.arena, found.bytes + found.at.after - want - OVERHEAD);
-        return memory;
-    }
-    void *moved = pool_allocate(pool, bytes, 1);
+    if (bytes > at->bytes + at->after)
+        return false;
+    size_t want = round_payload(bytes, heap->align_mask);
+    if (want == at->bytes)
+        return true;
+    size_t rest = resize_in_place(heap, at, want);
+    if (KH_UNLIKELY(rest > arena_of(heap)->room))
+        kh_directory_set_room(arena_of(heap)->pool, arena_of(heap), rest);
+    return true;
+}
+
+/* The copy is made with no lock held. */
+static KH_OUTLINED void *move_memory(struct kh_pool *pool, void *memory, size_t bytes,
+                                     size_t old_bytes)
+{
+    void *moved = kh_pool_alloc(pool, bytes);
     if (moved) {
-        kh_memmove(moved, memory, found.bytes);
-        pool_release(pool, memory);
+        kh_memmove(moved, memory, old_bytes);
+        kh_pool_free(pool, memory);
     }
     return moved;
 }
 
-void *kh_pool_realloc(struct kh_pool *pool, void *memory, size_t bytes)
+static KH_OUTLINED void *realloc_any_memory(struct kh_pool *pool, void *memory, size_t bytes)
 {
     if (!memory)
         return kh_pool_alloc(pool, bytes);
@@ -215,10 +164,25 @@ void *kh_pool_realloc(struct kh_pool *pool, void *memory, size_t bytes)
         kh_pool_free(pool, memory);
         return NULL;
     }
+    struct allocation found;
     uintptr_t saved = kh_lock(&pool->config.hooks);
-    void *result = pool_reallocate(pool, memory, bytes);
+    bool valid = identify(pool, memory, &found) == KH_OK;
+    bool stays = valid && (found.large ? bytes <= found.at.bytes
+                                       : resize_in_arena(found.heap, &found.at, bytes));
     kh_unlock(&pool->config.hooks, saved);
-    return result;
+    if (!valid)
+        return NULL;
+    return stays ? memory : move_memory(pool, memory, bytes, found.at.bytes);
+}
+
+void *kh_pool_realloc(struct kh_pool *pool, void *memory, size_t bytes)
+{
+    struct surroundings at;
+    struct kh_heap *heap = direct_owner(pool, memory, &at);
+    if (KH_UNLIKELY(!heap) || KH_UNLIKELY(bytes == 0) || KH_UNLIKELY(!find_previous(&at)) ||
+        KH_UNLIKELY(!find_next(heap, &at)))
+        return realloc_any_memory(pool, memory, bytes);
+    return resize_in_arena(heap, &at, bytes) ? memory : move_memory(pool, memory, bytes, at.bytes);
 }
 
 size_t kh_pool_size(struct kh_pool *pool, const void *memory)
@@ -227,7 +191,7 @@ size_t kh_pool_size(struct kh_pool *pool, const void *memory)
         return 0;
     struct allocation found;
     uintptr_t saved = kh_lock(&pool->config.hooks);
-    size_t bytes = identify(pool, memory, &found) == KH_OK ? found.bytes : 0;
+    size_t bytes = identify(pool, memory, &found) == KH_OK ? found.at.bytes : 0;
     kh_unlock(&pool->config.hooks, saved);
     return bytes;
 }

@@ -21,7 +21,9 @@
 
 /* At the start of an arena's memory, directly before its heap's control data. */
 struct arena {
-    _Alignas(8) uint32_t room;
+    _Alignas(8) struct kh_pool *pool;
+    uint32_t room;
+    uint32_t watched; /* a larger hole is news: it exceeds the room, or is the whole arena */
     uint32_t slot : 31;
     uint32_t is_region : 1;
 };
@@ -29,10 +31,10 @@ struct arena {
 struct kh_pool {
     struct arena *recent; /* the arena that last served a search */
     size_t below_recent;  /* no arena below it has more room than this */
-    size_t direct_limit;  /* the largest request for the fast path; 0 if there is a lock */
+    size_t owner_mask;
+    size_t direct_limit; /* the largest request for the fast path; 0 turns the fast paths off */
     size_t align_mask;
     struct arena **owners;
-    size_t owner_mask;
     unsigned owner_shift;
     struct code_tree small_rooms;
     struct max_tree rooms;
@@ -85,6 +87,11 @@ KH_INLINE struct kh_heap *heap_of(struct arena *arena)
     return (struct kh_heap *)(void *)(arena + 1);
 }
 
+KH_INLINE struct arena *arena_of(struct kh_heap *heap)
+{
+    return (struct arena *)(void *)heap - 1;
+}
+
 KH_INLINE struct arena *arena_in(const struct kh_pool *pool, size_t slot)
 {
     return (struct arena *)(void *)pool->arenas.spans[slot].start;
@@ -98,6 +105,17 @@ KH_INLINE struct arena **owner_entry(const struct kh_pool *pool, const void *mem
 KH_INLINE size_t largest_small_request(const struct kh_pool *pool)
 {
     return pool->config.arena_bytes / 4;
+}
+
+KH_INLINE size_t largest_direct_request(const struct kh_pool *pool)
+{
+    return kh_min(largest_small_request(pool), SMALL_REQUEST);
+}
+
+KH_INLINE void allow_fast_paths(struct kh_pool *pool, bool allowed)
+{
+    allowed &= KH_SHORTCUTS && !pool->config.hooks.lock;
+    pool->direct_limit = allowed ? largest_direct_request(pool) : 0;
 }
 
 KH_INLINE void hold(struct kh_pool *pool, size_t bytes)

@@ -120,7 +120,8 @@ KH_INLINE void code_tree_cover(struct code_tree *tree, size_t slot)
 KH_INLINE void code_tree_raise(struct code_tree *tree, size_t slot, size_t code)
 {
     uint8_t *nodes = tree->nodes;
-    for (size_t node = tree->first_slot + slot; nodes[node] < (uint8_t)code; node = code_parent(node))
+    for (size_t node = tree->first_slot + slot; nodes[node] < (uint8_t)code;
+         node = code_parent(node))
         nodes[node] = (uint8_t)code;
 }
 

@@ -11,19 +11,33 @@
 #define KH_PRIVATE __attribute__((visibility("hidden")))
 #endif
 
-/* A fast path is one function when optimising for speed, and shared pieces otherwise. */
+/*
+ * Fast paths are shortcuts in front of general paths that are right without them. A build for size
+ * leaves them out, and shares the pieces that a build for speed inlines. Placement is the same.
+ */
+#ifndef KH_SHORTCUTS
+#ifdef __OPTIMIZE_SIZE__
+#define KH_SHORTCUTS 0
+#else
+#define KH_SHORTCUTS 1
+#endif
+#endif
+
 #if defined(__OPTIMIZE__) && !defined(__OPTIMIZE_SIZE__)
-#define KH_INLINE static inline __attribute__((always_inline))
+#define KH_INLINE   static inline __attribute__((always_inline))
+#define KH_OUTLINED __attribute__((noinline))
 #else
 #define KH_INLINE static inline
+#define KH_OUTLINED
 #endif
 
 #define KH_NOINLINE            __attribute__((noinline))
 #define KH_COLD                __attribute__((cold, noinline))
 #define KH_UNLIKELY(condition) __builtin_expect(!!(condition), 0)
-#define KH_ASSUME(condition) ((condition) ? (void)0 : __builtin_unreachable())
+#define KH_ASSUME(condition)   ((condition) ? (void)0 : __builtin_unreachable())
 
-/* Makes the optimiser forget what it knows of a value, where that knowledge only bloats the code. */
+/* Makes the optimiser forget what it knows of a value, where that knowledge only bloats the code.
+ */
 #define KH_FORGET(variable) __asm__("" : "+r"(variable))
 
 #define KH_CONTAINER(pointer, type, member)                                                        \

@@ -189,7 +189,7 @@ static void the_checker_sees_wrong_metadata(void)
         CHECK_EQUAL(kh_heap_check(control), KH_DAMAGED_INDEX);
         restore(&heap);
     }
-    control->recent.bounds[TAIL_SLOT] = 0;
+    control->recent.bounds[0] = UINT8_MAX;
     CHECK_EQUAL(kh_heap_check(control), KH_DAMAGED_INDEX);
 }
 

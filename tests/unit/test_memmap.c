@@ -1,5 +1,5 @@
-/* Firmware maps come unsorted, overlapping and unaligned. */
-#include "memory/memory_map.h"
+/* Boot information. Firmware maps come unsorted, overlapping and unaligned. */
+#include "multiboot.h"
 #include "unit/models.h"
 
 #define PAGE   UINT64_C(4096)
@@ -51,4 +51,63 @@ static void extreme_entries_do_not_wrap(void)
     CHECK_EQUAL(map->count, MEMORY_MAP_CAPACITY);
 }
 
-SUITE(memmap, TEST(reserved_wins_and_usable_rounds_inward), TEST(extreme_entries_do_not_wrap));
+#define MACHINE_BYTES (16 * PAGE)
+
+static uint8_t *machine;
+
+static void store(size_t address, const uint32_t *words, size_t bytes)
+{
+    for (size_t i = 0; i < bytes; i++)
+        machine[address + i] = (uint8_t)(words[i / 4] >> i % 4 * 8);
+}
+
+#define STORE(address, ...)                                                                        \
+    store(address, (const uint32_t[]){__VA_ARGS__}, sizeof((const uint32_t[]){__VA_ARGS__}))
+
+static const char *parse(struct boot_info *info, uint32_t magic)
+{
+    return multiboot_parse(info, (struct physical_memory){(uintptr_t)machine, MACHINE_BYTES}, magic,
+                           PAGE);
+}
+
+/* Usable RAM is pages 0 to 15, with the information in page 1, a module in 4 and a hole in 9. */
+static void expect_the_machine(struct boot_info *info, uint32_t magic)
+{
+    static const struct frame_run expected[] = {{0, 1}, {2, 4}, {5, 9}, {10, 16}};
+    struct frame_run run = {0, 0};
+    CHECK(!parse(info, magic) && strcmp(info->command_line, "go") == 0);
+    CHECK(info->module_count == 1 && info->modules[0].end == 4 * PAGE + 9);
+    for (size_t i = 0; i < COUNT_OF(expected); i++) {
+        CHECK(memory_map_next_usable(&info->memory, run.end, &run));
+        CHECK(run.first == expected[i].first && run.end == expected[i].end);
+    }
+}
+
+static void version_1_entries_have_their_own_stride(void)
+{
+    struct boot_info *info = test_memory(sizeof *info);
+    machine = test_memory(MACHINE_BYTES);
+    STORE(PAGE, 0x4c, 0, 0, 0, 0x1100, 1, 0x1200, 0, 0, 0, 0, 56, 0x1300);
+    STORE(0x1100, 'g' | 'o' << 8);
+    STORE(0x1200, 4 * PAGE, 4 * PAGE + 9, 0, 0);
+    STORE(0x1300, 28, 9 * PAGE + 1, 0, 1, 0, 77, 0, 0, 20, 0, 0, MACHINE_BYTES, 0, 1);
+    expect_the_machine(info, MULTIBOOT1_MAGIC);
+    STORE(0x1300, 0);
+    CHECK(parse(info, MULTIBOOT1_MAGIC) && parse(info, 0));
+}
+
+static void version_2_entries_have_the_stated_stride(void)
+{
+    struct boot_info *info = test_memory(sizeof *info);
+    machine = test_memory(MACHINE_BYTES);
+    STORE(PAGE, 136, 0, 1, 11, 'g' | 'o' << 8, 0, 3, 17, 4 * PAGE, 4 * PAGE + 9, 0, 0);
+    STORE(PAGE + 48, 6, 80, 32, 0, 9 * PAGE, 0, 1, 0, 77, 0, 0, 0, 0, 0, MACHINE_BYTES, 0, 1, 0, 0,
+          0, 0, 8);
+    expect_the_machine(info, MULTIBOOT2_MAGIC);
+    STORE(PAGE, 132);
+    CHECK(parse(info, MULTIBOOT2_MAGIC));
+}
+
+SUITE(memmap, TEST(reserved_wins_and_usable_rounds_inward), TEST(extreme_entries_do_not_wrap),
+      TEST(version_1_entries_have_their_own_stride),
+      TEST(version_2_entries_have_the_stated_stride));

@@ -1,4 +1,5 @@
 /* kh_pool, and the kmalloc family on the real default pool. */
+#include "../../mm/pool/state.h"
 #include "lib/pattern.h"
 #include "shell/platform.h"
 #include "unit/environment.h"
@@ -120,7 +121,7 @@ static void walk_and_check_stop_at_damage(void)
     CHECK_EQUAL(kh_pool_check(test->pool), KH_DAMAGED_TAG);
     CHECK_EQUAL(allocator.free(allocator.context, small), KH_DAMAGED_TAG);
     small[8] ^= 1;
-    memset(test->memory, 0, 4); /* the arena's room */
+    ((struct arena *)(void *)test->memory)->room = 0;
     CHECK_EQUAL(kh_pool_check(test->pool), KH_DAMAGED_INDEX);
 }
 

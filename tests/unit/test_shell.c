@@ -67,8 +67,7 @@ static void failing_each_allocation_gives_a_clean_error(void)
             CHECK_EQUAL(settled_spare_bytes(), spare);
             CHECK_EQUAL(kh_pool_stats(platform_pool()).used_blocks, blocks);
         }
-        CHECK(faults.nth > 2 &&
-              (outcome->status == EXIT_RAN || contains(outcome->diagnostics, "frames")));
+        CHECK(faults.nth > 2 && outcome->status == EXIT_RAN);
     }
 }
 

@@ -9,7 +9,8 @@
 struct contender {
     const char *name;
 
-    /* Starts afresh. Those that manage given memory use `arena`, which is aligned to ARENA_BYTES. */
+    /* Starts afresh. Those that manage given memory use `arena`, which is aligned to ARENA_BYTES.
+     */
     void (*start)(unsigned char *arena, size_t bytes);
     void (*replay)(const struct operation *operation, const struct operation *end, void **slots);
 
@@ -35,8 +36,10 @@ struct contender {
         }                                                                                          \
     }
 
-extern const struct contender heap_contender, kmalloc_contender, small_arena_contender, buddy_contender;
-extern const struct contender dlmalloc_contender, nano_contender, glibc_contender, mimalloc_contender;
+extern const struct contender heap_contender, kmalloc_contender, small_arena_contender,
+    buddy_contender;
+extern const struct contender dlmalloc_contender, nano_contender, glibc_contender,
+    mimalloc_contender;
 extern const struct contender free_list_contender;
 
 #endif

@@ -80,6 +80,8 @@ static size_t lists_needed(size_t reach)
 }
 
 DEFINE_REPLAY(replay_lists, (void *)take((unsigned)__builtin_ctz(operation->size)),
-              give((uint32_t)(uintptr_t)*slot - 1, (unsigned)__builtin_ctz(operation->old_size)), NULL)
+              give((uint32_t)(uintptr_t)*slot - 1, (unsigned)__builtin_ctz(operation->old_size)),
+              NULL)
 
-const struct contender free_list_contender = {"free-lists", start_lists, replay_lists, lists_needed};
+const struct contender free_list_contender = {"free-lists", start_lists, replay_lists,
+                                              lists_needed};

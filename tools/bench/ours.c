@@ -47,8 +47,9 @@ static size_t buddy_needed(size_t reach)
 }
 
 /* A slot holds the frame plus one, so that 0 means failure. */
-DEFINE_REPLAY(replay_buddy, (void *)(kh_buddy_alloc(buddy, (unsigned)__builtin_ctz(operation->size)) + 1),
-              kh_buddy_free(buddy, (uintptr_t)*slot - 1, (unsigned)__builtin_ctz(operation->old_size)), NULL)
+DEFINE_REPLAY(
+    replay_buddy, (void *)(kh_buddy_alloc(buddy, (unsigned)__builtin_ctz(operation->size)) + 1),
+    kh_buddy_free(buddy, (uintptr_t)*slot - 1, (unsigned)__builtin_ctz(operation->old_size)), NULL)
 
 const struct contender buddy_contender = {"kh_buddy", start_buddy, replay_buddy, buddy_needed};
 
@@ -60,13 +61,15 @@ static void *take_frames(void *arena, size_t bytes)
 
 static void give_frames(void *arena, void *memory, size_t bytes)
 {
-    kh_buddy_free(buddy, ((uintptr_t)memory - (uintptr_t)arena) / FRAME_BYTES, kh_buddy_order(bytes / FRAME_BYTES));
+    kh_buddy_free(buddy, ((uintptr_t)memory - (uintptr_t)arena) / FRAME_BYTES,
+                  kh_buddy_order(bytes / FRAME_BYTES));
 }
 
 static void start_pool(unsigned char *arena, size_t arena_bytes)
 {
     start_buddy(arena, ARENA_BYTES);
-    pool = kh_kmalloc_init(&(struct kh_pool_config){{take_frames, give_frames, arena}, .arena_bytes = arena_bytes});
+    pool = kh_kmalloc_init(
+        &(struct kh_pool_config){{take_frames, give_frames, arena}, .arena_bytes = arena_bytes});
 }
 
 static void start_kmalloc(unsigned char *arena, size_t bytes)
@@ -88,7 +91,10 @@ static size_t kmalloc_needed(size_t reach)
     return kh_pool_stats(pool).peak_held_bytes + KH_POOL_CONTROL_BYTES;
 }
 
-DEFINE_REPLAY(replay_kmalloc, kmalloc(operation->size), kfree(*slot), krealloc(*slot, operation->size))
+DEFINE_REPLAY(replay_kmalloc, kmalloc(operation->size), kfree(*slot),
+              krealloc(*slot, operation->size))
 
-const struct contender kmalloc_contender = {"kmalloc", start_kmalloc, replay_kmalloc, kmalloc_needed};
-const struct contender small_arena_contender = {"kmalloc-64K", start_small_arenas, replay_kmalloc, kmalloc_needed};
+const struct contender kmalloc_contender = {"kmalloc", start_kmalloc, replay_kmalloc,
+                                            kmalloc_needed};
+const struct contender small_arena_contender = {"kmalloc-64K", start_small_arenas, replay_kmalloc,
+                                                kmalloc_needed};

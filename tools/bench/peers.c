@@ -29,7 +29,8 @@ static void start_dlmalloc(unsigned char *arena, size_t bytes)
 DEFINE_REPLAY(replay_dlmalloc, mspace_malloc(space, operation->size), mspace_free(space, *slot),
               mspace_realloc(space, *slot, operation->size))
 
-const struct contender dlmalloc_contender = {"dlmalloc", start_dlmalloc, replay_dlmalloc, as_far_as_reached};
+const struct contender dlmalloc_contender = {"dlmalloc", start_dlmalloc, replay_dlmalloc,
+                                             as_far_as_reached};
 
 /* newlib-nano, under the names that bench.mk gives it. */
 void *newlib_malloc(size_t bytes);
@@ -53,11 +54,13 @@ static void start_nano(unsigned char *arena, size_t bytes)
     newlib_free_list = NULL;
 }
 
-DEFINE_REPLAY(replay_nano, newlib_malloc(operation->size), newlib_free(*slot), newlib_realloc(*slot, operation->size))
+DEFINE_REPLAY(replay_nano, newlib_malloc(operation->size), newlib_free(*slot),
+              newlib_realloc(*slot, operation->size))
 
 const struct contender nano_contender = {"newlib-nano", start_nano, replay_nano, as_far_as_reached};
 
-/* Told to keep its memory, so that like the others it meets no page faults after the first round. */
+/* Told to keep its memory, so that like the others it meets no page faults after the first round.
+ */
 static void start_glibc(unsigned char *arena, size_t bytes)
 {
     (void)arena;
@@ -87,6 +90,7 @@ static void start_mimalloc(unsigned char *arena, size_t bytes)
     *(void **)&mi_free = dlsym(library, "mi_free");
 }
 
-DEFINE_REPLAY(replay_mimalloc, mi_malloc(operation->size), mi_free(*slot), mi_realloc(*slot, operation->size))
+DEFINE_REPLAY(replay_mimalloc, mi_malloc(operation->size), mi_free(*slot),
+              mi_realloc(*slot, operation->size))
 
 const struct contender mimalloc_contender = {"mimalloc", start_mimalloc, replay_mimalloc, NULL};

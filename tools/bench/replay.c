@@ -24,9 +24,11 @@ static unsigned char *arena;
 
 static const struct contender *contender_named(const char *name)
 {
-    static const struct contender *const all[] = {
-        &heap_contender,  &kmalloc_contender,  &small_arena_contender, &dlmalloc_contender, &nano_contender,
-        &glibc_contender, &mimalloc_contender, &buddy_contender,       &free_list_contender, NULL};
+    static const struct contender *const all[] = {&heap_contender,        &kmalloc_contender,
+                                                  &small_arena_contender, &dlmalloc_contender,
+                                                  &nano_contender,        &glibc_contender,
+                                                  &mimalloc_contender,    &buddy_contender,
+                                                  &free_list_contender,   NULL};
     for (size_t i = 0; all[i]; i++) {
         if (strcmp(all[i]->name, name) == 0)
             return all[i];
@@ -133,7 +135,8 @@ static void measure_memory(const struct contender *contender)
         else if ((uintptr_t)memory - (uintptr_t)arena + operation->size > reach)
             reach = (uintptr_t)memory - (uintptr_t)arena + operation->size;
     }
-    size_t needed = contender->needed ? contender->needed(reach) : status_bytes("VmHWM:") - resident;
+    size_t needed =
+        contender->needed ? contender->needed(reach) : status_bytes("VmHWM:") - resident;
     printf("%s %zu %zu\n", contender->name, needed, trace.peak_live);
 }
 

@@ -24,7 +24,8 @@ void die(const char *message)
 
 void *map_pages(size_t bytes)
 {
-    void *memory = mmap(NULL, bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+    void *memory = mmap(NULL, bytes, PROT_READ | PROT_WRITE,
+                        MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
     if (memory == MAP_FAILED)
         die("out of memory");
     return memory;
@@ -75,7 +76,8 @@ struct trace load_trace(const char *name)
 {
     struct loader loader = {{add_operation, end_scenery},
                             {.operations = map_pages(MOST_OPERATIONS * sizeof(struct operation))},
-                            map_pages(MOST_OPERATIONS * sizeof(uint32_t)), 0};
+                            map_pages(MOST_OPERATIONS * sizeof(uint32_t)),
+                            0};
     const struct workload *workload = workloads;
     while (workload->name && strcmp(workload->name, name) != 0)
         workload++;

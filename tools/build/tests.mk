@@ -2,7 +2,7 @@
 
 HOST_FLAGS   := $(COMMON_FLAGS) -Ikernel -Itests -D_POSIX_C_SOURCE=200809L -pthread
 PORTABLE_UNIT := $(MM_SOURCES) $(filter-out %/test_shell.c,$(UNIT_SOURCES)) kernel/lib/sink.c \
-    kernel/memory/memory_map.c tests/host/platform.c tests/host/environment.c
+    kernel/memory/memory_map.c kernel/multiboot.c tests/host/platform.c tests/host/environment.c
 HOST_UNIT := $(PORTABLE_UNIT) tests/unit/test_shell.c $(SHELL_SOURCES)
 
 # $(call unit_program,FLAVOUR,COMPILER AND FLAGS,SOURCES) makes $(BUILD)/FLAVOUR/unit.
@@ -15,7 +15,11 @@ endef
 SANITIZE := -fsanitize=address,undefined -fno-sanitize-recover=all
 $(eval $(call unit_program,asan,$(CC) -O1 $(SANITIZE),$(HOST_UNIT)))
 $(eval $(call unit_program,tsan,$(CC) -O1 -fsanitize=thread -DWITHOUT_SHELL,$(PORTABLE_UNIT)))
-$(eval $(call unit_program,coverage,$(CC) -O0 --coverage -fprofile-update=atomic -DWITHOUT_SHELL,$(PORTABLE_UNIT)))
+$(eval $(call unit_program,small,$(CC) -Os $(SANITIZE) -DWITHOUT_SHELL,$(PORTABLE_UNIT)))
+
+# Once with the shortcuts and once without, because each build has code that the other never runs.
+COVERAGE := -O0 --coverage -fprofile-update=atomic -DWITHOUT_SHELL
+$(foreach on,0 1,$(eval $(call unit_program,coverage$(on),$(CC) $(COVERAGE) -DKH_SHORTCUTS=$(on),$(PORTABLE_UNIT))))
 
 PORTS := i686-linux-gnu arm-linux-gnueabihf riscv64-linux-gnu powerpc-linux-gnu
 $(foreach port,$(PORTS),$(eval $(call unit_program,$(port),$(port)-gcc -O2 -static -DWITHOUT_SHELL,$(PORTABLE_UNIT))))
@@ -23,7 +27,7 @@ $(foreach port,$(PORTS),$(eval $(call unit_program,$(port),$(port)-gcc -O2 -stat
 FUZZ_TARGETS := $(patsubst tests/fuzz/%.c,%,$(wildcard tests/fuzz/*.c))
 FUZZ_SECONDS ?= 600
 $(eval $(call flavour,fuzz,clang -O1 $(SANITIZE) -fsanitize=fuzzer-no-link $(HOST_FLAGS)))
-$(FUZZ_TARGETS:%=$(BUILD)/fuzz/%): $(BUILD)/fuzz/%: $(call objects,fuzz,tests/fuzz/%.c $(HOST_UNIT) kernel/multiboot.c)
+$(FUZZ_TARGETS:%=$(BUILD)/fuzz/%): $(BUILD)/fuzz/%: $(call objects,fuzz,tests/fuzz/%.c $(HOST_UNIT))
 	@clang $(SANITIZE) -fsanitize=fuzzer -pthread $^ -o $@
 
 # TESTS=word runs only the tests with that word in their name.
@@ -33,7 +37,8 @@ run_tests = @$(PYTHON) tests/run.py $(1) $(TESTS)
 
 test: ## Run the tests, installing what is missing
 	$(call need,run iso test)
-	@$(MAKE) $(AGAIN) all iso $(BUILD)/asan/unit $(BUILD)/tsan/unit $(HOST_LIBRARIES) $(DIST_FILES)
+	@$(MAKE) $(AGAIN) all iso $(BUILD)/asan/unit $(BUILD)/small/unit $(BUILD)/tsan/unit \
+	    $(HOST_LIBRARIES) $(DIST_FILES)
 	$(call run_tests,system)
 
 test-ports: ## Run the unit tests on i686, ARM, RISC-V and PowerPC; link for Cortex-M
@@ -58,10 +63,8 @@ fuzz: ## Fuzz each target for FUZZ_SECONDS (600), or FUZZ_RUNS times from a fixe
 
 coverage: ## Measure the branch coverage of mm/; fails below 95%
 	$(call need,run test)
-	@$(MAKE) $(AGAIN) $(BUILD)/coverage/unit
-	@find $(BUILD)/coverage -name '*.gcda' -delete
-	@$(BUILD)/coverage/unit >$(BUILD)/coverage/unit.log || { cat $(BUILD)/coverage/unit.log; exit 1; }
-	@$(PYTHON) tools/build/coverage.py $(BUILD)/coverage
+	@$(MAKE) $(AGAIN) $(BUILD)/coverage0/unit $(BUILD)/coverage1/unit
+	@$(PYTHON) tools/build/coverage.py $(BUILD)/coverage0 $(BUILD)/coverage1
 
 lint: ## Run clang-format, clang-tidy, flake8, mypy and shellcheck
 	$(call need,run lint bench)

@@ -22,7 +22,9 @@ static struct kh_pool *the_pool;
 static void *map_frames(void *context, size_t bytes)
 {
     (void)context;
-    char *area = bytes > SIZE_MAX / 2 ? MAP_FAILED : mmap(NULL, 2 * bytes, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    char *area = bytes > SIZE_MAX / 2
+                     ? MAP_FAILED
+                     : mmap(NULL, 2 * bytes, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     if (area == MAP_FAILED)
         return NULL;
     size_t lead = -(uintptr_t)area % bytes;
@@ -51,8 +53,9 @@ static void abort_with_report(void *context, const struct kh_report *report)
 {
     char text[128];
     (void)context;
-    (void)snprintf(text, sizeof text, "kheap: %s at %#llx (block %#llx)\n", kh_status_name(report->kind),
-                   (unsigned long long)report->address, (unsigned long long)report->block);
+    (void)snprintf(text, sizeof text, "kheap: %s at %#llx (block %#llx)\n",
+                   kh_status_name(report->kind), (unsigned long long)report->address,
+                   (unsigned long long)report->block);
     write_text(STDERR_FILENO, text);
     abort();
 }

@@ -1,8 +1,8 @@
 /*
  * The preloaded half of `kheap record`: logs a process's allocations and passes them on to glibc.
  *
- * Each process has its own log in $KHEAP_RECORD_DIR, written through a shared mapping, so nothing is
- * lost to exec, _exit or a signal, and no descriptor is kept for the program to trip over.
+ * Each process has its own log in $KHEAP_RECORD_DIR, written through a shared mapping, so nothing
+ * is lost to exec, _exit or a signal, and no descriptor is kept for the program to trip over.
  */
 #include <errno.h>
 #include <fcntl.h>
@@ -68,7 +68,8 @@ static bool map_next_window(void)
         window = mmap(NULL, WINDOW_BYTES, PROT_READ | PROT_WRITE, MAP_SHARED, file, offset);
     close(file);
     if (window == MAP_FAILED) {
-        static const char warning[] = "kheap record: cannot write the log; the trace is cut short\n";
+        static const char warning[] =
+            "kheap record: cannot write the log; the trace is cut short\n";
         (void)!write(STDERR_FILENO, warning, sizeof warning - 1);
         return false;
     }

@@ -159,14 +159,15 @@ static void free_page(struct ftrace *ftrace, struct object *page)
 static void alloc_page(struct session *session, uint64_t pfn, unsigned order)
 {
     struct ftrace *ftrace = session->state;
-    size_t bytes = kh_buddy_metadata_bytes(MOST_FRAMES);
     if (!ftrace->buddy) {
+        uint64_t frames = MIN(MOST_FRAMES, platform_spare_bytes() / 2 + 1);
+        size_t bytes = kh_buddy_metadata_bytes(frames);
         ftrace->metadata = platform_reserve(bytes);
-        ftrace->buddy = kh_buddy_init(ftrace->metadata, bytes, MOST_FRAMES, NULL);
+        ftrace->buddy = kh_buddy_init(ftrace->metadata, bytes, frames, NULL);
     }
     struct object *page = ftrace->buddy ? objects_add(&ftrace->pages, pfn) : NULL;
     if (!page) {
-        refuse_for_memory(session, "the trace's frames", 4 * bytes);
+        refuse_for_memory(session, "the trace's frames", 0);
         return;
     }
     uint64_t frame = kh_buddy_alloc(ftrace->buddy, order);

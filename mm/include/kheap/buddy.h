@@ -30,7 +30,7 @@ struct kh_buddy_block {
     enum kh_buddy_state state;
 };
 
-/* About half a byte a frame. 0 if `frames` is 0 or too many for this machine. O(log n). */
+/* About 0.65 bytes a frame. 0 if `frames` is 0 or too many for this machine. O(log n). */
 size_t kh_buddy_metadata_bytes(uint64_t frames);
 
 /*

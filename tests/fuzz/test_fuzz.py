@@ -1,0 +1,57 @@
+"""Runs each libFuzzer target. A finding is left in build/fuzz/ for replaying."""
+import os
+import random
+import struct
+import subprocess
+import unittest
+
+from support import BUILD, TREE
+
+
+def script_seeds():
+    for pattern in ("tests/cases/*/*.in", "docs/examples/*.txt", "docs/examples/*.rep",
+                    "docs/examples/bugs/*.txt"):
+        for path in TREE.glob(pattern):
+            for mode in range(4):  # the target takes its mode from the length
+                yield path.read_bytes() + b"\n" * mode
+    yield "HEAP 64\nALLOC 1 8\nSHOW\n".encode("utf-16")
+    yield b"HE\t\tALL\t1 8\x1b[D\x1b[3~\x7f\r\x1b[A\x01\x0b\x15\x17\x03\x04"
+
+
+def multiboot_seeds():
+    ram = struct.pack("<QQI", 1 << 20, 1 << 24, 1)
+    yield (struct.pack("<13I", 0x24d, 640, 999, 0, 128, 1, 132, 0, 0, 0, 0, 24, 148).ljust(128, b"\0")
+           + b"go\0\0" + struct.pack("<5I", 0, 8, 128, 0, 20) + ram)
+    yield (struct.pack("<4I", 96, 0, 1, 11) + b"go".ljust(8, b"\0")
+           + struct.pack("<10I", 3, 17, 0, 8, 0, 0, 6, 40, 24, 0) + ram + struct.pack("<3I", 0, 0, 8))
+
+
+def call_seeds():
+    rng = random.Random(1)
+    return (bytes([rng.randrange(256), kind % 6]) + rng.randbytes(2000) for kind in range(36))
+
+
+class Fuzz(unittest.TestCase):
+    def fuzz(self, target, seeds):
+        corpus = BUILD / "fuzz" / f"{target}-corpus"
+        corpus.mkdir(exist_ok=True)
+        for number, seed in enumerate(seeds):
+            (corpus / f"seed-{number}").write_bytes(seed)
+        runs = os.environ.get("FUZZ_RUNS")
+        limits = ([f"-runs={runs}", "-seed=1"] if runs
+                  else [f"-max_total_time={os.environ['FUZZ_SECONDS']}"])
+        run = subprocess.run([BUILD / "fuzz" / target, corpus, "-timeout=25", "-max_len=6000",
+                              f"-artifact_prefix={BUILD}/fuzz/{target}-", *limits],
+                             stdout=subprocess.PIPE, stderr=subprocess.STDOUT, errors="replace")
+        self.assertEqual(run.returncode, 0, run.stdout[-5000:])
+        self.assertRegex(run.stdout, r"Done \d+ runs")
+        print(f"{target}: {run.stdout.splitlines()[-1]}")
+
+    def test_shell(self):
+        self.fuzz("shell", script_seeds())
+
+    def test_multiboot(self):
+        self.fuzz("multiboot", multiboot_seeds())
+
+    def test_calls(self):
+        self.fuzz("calls", call_seeds())

@@ -1,0 +1,107 @@
+"""What the Python tests share."""
+import fcntl
+import os
+import pty
+import re
+import select
+import shutil
+import subprocess
+import sys
+import tempfile
+import termios
+import time
+import unittest
+from pathlib import Path
+
+TREE = Path(__file__).resolve().parents[1]
+BUILD = TREE / "build"
+EXAMPLES = TREE / "docs" / "examples"
+KHEAP = [sys.executable, str(TREE / "tools" / "kheap")]
+QEMU = ["qemu-system-x86_64", "-nic", "none", "-no-reboot"]
+KERNEL = ["-kernel", str(BUILD / "kheap.elf")]
+PATIENCE = 120  # seconds; only ever reached by a hang
+
+
+def run(command, stdin=b"", timeout=PATIENCE, **options):
+    """Output is decoded with its line ends untouched."""
+    data = stdin.encode() if isinstance(stdin, str) else stdin
+    done = subprocess.run([str(word) for word in command], input=data, capture_output=True,
+                          timeout=timeout, **options)
+    done.stdout, done.stderr = (text.decode(errors="replace") for text in (done.stdout, done.stderr))
+    return done
+
+
+def kheap(*arguments, **options):
+    return run([*KHEAP, *arguments], **options)
+
+
+def code_blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```$", Path(page).read_text(), re.M | re.S)
+
+
+class Case(unittest.TestCase):
+    maxDiff = 4000
+
+    def folder(self, name="a folder"):
+        parent = tempfile.mkdtemp(prefix="kheap-test-")
+        self.addCleanup(shutil.rmtree, parent)
+        path = Path(parent) / name
+        path.mkdir()
+        return path
+
+    def succeed(self, command, **options):
+        done = run(command, **options)
+        self.assertEqual(done.returncode, 0, done.stdout[-3000:] + done.stderr[-3000:])
+        return done.stdout
+
+    def results(self, script, *options):
+        """Standard output of a script that must run with no diagnostic."""
+        done = kheap("run", *options, stdin=script)
+        self.assertEqual((done.returncode, done.stderr), (0, ""))
+        return done.stdout
+
+    def assert_same_text(self, actual, expected):
+        """Says where they first differ; a full diff of long output would take minutes."""
+        for number, pair in enumerate(zip(actual.split("\n"), expected.split("\n")), 1):
+            self.assertEqual(*pair, f"at line {number}")
+        self.assertEqual(len(actual), len(expected))
+
+
+class Terminal:
+    """A program on a real pseudo-terminal, which is its controlling terminal."""
+
+    def __init__(self, case, command):
+        self.keyboard, self.line = pty.openpty()
+        self.modes_before = termios.tcgetattr(self.line)
+        self.unread = ""
+        self.process = subprocess.Popen(
+            [str(word) for word in command], stdin=self.line, stdout=self.line, stderr=self.line,
+            env=dict(os.environ, TERM="xterm", NO_COLOR=""), start_new_session=True,
+            preexec_fn=lambda: fcntl.ioctl(0, termios.TIOCSCTTY, 0))
+        case.addCleanup(self.close)
+
+    def type(self, keys):
+        os.write(self.keyboard, keys.encode())
+
+    def expect(self, text):
+        """Returns what came up to and including `text`."""
+        deadline = time.monotonic() + PATIENCE
+        while text not in self.unread:
+            if select.select([self.keyboard], [], [], 0.2)[0]:
+                self.unread += os.read(self.keyboard, 65536).decode(errors="replace")
+            elif time.monotonic() > deadline or self.process.poll() is not None:
+                raise AssertionError(f"{text!r} did not appear in {self.unread[-1000:]!r}")
+        before, _, self.unread = self.unread.partition(text)
+        return before + text
+
+    def wait(self):
+        return self.process.wait(PATIENCE)
+
+    def modes_restored(self):
+        return termios.tcgetattr(self.line) == self.modes_before
+
+    def close(self):
+        self.process.kill()
+        self.process.wait()
+        os.close(self.keyboard)
+        os.close(self.line)

@@ -1,0 +1,1 @@
+"""kheap view: a picture of a run, drawn from the events that the kernel reports."""
