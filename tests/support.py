@@ -105,3 +105,14 @@ class Terminal:
         self.process.wait()
         os.close(self.keyboard)
         os.close(self.line)
+
+
+def children_of(parent):
+    children = []
+    for stat in Path("/proc").glob("[0-9]*/stat"):
+        try:
+            if int(stat.read_text().rpartition(")")[2].split()[1]) == parent:
+                children.append(int(stat.parent.name))
+        except OSError:
+            pass  # it has just ended
+    return children

@@ -19,17 +19,26 @@ static void put_escaped(struct sink *json, const char *text, size_t length)
     }
 }
 
-static void close_part(struct events *events)
+/* Every line has blocks and a result, even if they are empty. */
+static void advance(struct events *events, enum event_part part)
 {
-    if (events->part == PART_BLOCKS)
-        sink_put(events->json, ']');
-    else if (events->part == PART_RESULT)
+    static const char *const between_parts[] = {
+        [PART_MEMORY] = ",\"blocks\":[", [PART_BLOCKS] = "],\"result\":\"", [PART_RESULT] = "\""};
+
+    if (events->part == PART_NONE) {
+        sink_printf(events->json, "{\"v\":%d,\"line\":%u,\"command\":\"", EVENTS_VERSION,
+                    events->line);
+        put_escaped(events->json, events->command, events->command_length);
         sink_put(events->json, '"');
+        events->part = PART_MEMORY;
+    }
+    for (; events->part < part; events->part++)
+        sink_text(events->json, between_parts[events->part]);
 }
 
 static void close_line(struct events *events)
 {
-    close_part(events);
+    advance(events, PART_END);
     if (events->needs)
         sink_printf(events->json, ",\"needs\":%lu", events->needs);
     if (events->error[0]) {
@@ -43,30 +52,11 @@ static void close_line(struct events *events)
     events->error[0] = '\0';
 }
 
-/* Moves on to `part`, whose text begins with `opening`. False if it is already there. */
-static bool open_part(struct events *events, enum event_part part, const char *opening)
-{
-    if (events->part == part && part != PART_MEMORY)
-        return false;
-    if (events->part >= part)
-        close_line(events);
-    if (events->part == PART_NONE) {
-        sink_printf(events->json, "{\"v\":%d,\"line\":%u,\"command\":\"", EVENTS_VERSION,
-                    events->line);
-        put_escaped(events->json, events->command, events->command_length);
-        sink_put(events->json, '"');
-    }
-    close_part(events);
-    sink_text(events->json, opening);
-    events->part = part;
-    return true;
-}
-
 static void drain_result(void *context, const char *bytes, size_t count)
 {
     struct events *events = context;
     if (events->enabled) {
-        open_part(events, PART_RESULT, ",\"result\":\"");
+        advance(events, PART_RESULT);
         put_escaped(events->json, bytes, count);
     }
 }
@@ -92,20 +82,25 @@ void events_memory(struct events *events, const char *kind, const struct geometr
                    bool tagged)
 {
     sink_flush(&events->result);
-    open_part(events, PART_MEMORY, ",\"memory\":");
-    sink_printf(
-        events->json,
-        "{\"kind\":\"%s\",\"base\":%lu,\"size\":%lu,\"unit\":%lu,\"tagged\":%s,\"grows\":%s}", kind,
-        geometry->base, geometry->size, geometry->unit, tagged ? "true" : "false",
-        geometry->grows ? "true" : "false");
+    if (events->part != PART_NONE)
+        close_line(events);
+    advance(events, PART_MEMORY);
+    sink_printf(events->json,
+                ",\"memory\":{\"kind\":\"%s\",\"base\":%lu,\"size\":%lu,\"unit\":%lu,\"tagged\":%s,"
+                "\"grows\":%s}",
+                kind, geometry->base, geometry->size, geometry->unit, tagged ? "true" : "false",
+                geometry->grows ? "true" : "false");
 }
 
 void events_block(struct events *events, const struct extent *extent)
 {
     if (!events->enabled)
         return;
-    if (!open_part(events, PART_BLOCKS, ",\"blocks\":["))
+    if (events->part > PART_BLOCKS)
+        close_line(events);
+    if (events->part == PART_BLOCKS)
         sink_put(events->json, ',');
+    advance(events, PART_BLOCKS);
     sink_printf(events->json, "{\"start\":%lu,\"size\":%lu,\"used\":%s", extent->start,
                 extent->size, extent->used ? "true" : "false");
     if (extent->used && extent->owner != NO_OWNER)
@@ -125,8 +120,6 @@ void events_end(struct events *events, uint64_t live)
         return;
     sink_flush(&events->result);
     events->live = live;
-    if (events->part == PART_NONE && (events->line != 0 || events->error[0]))
-        open_part(events, PART_COMMAND, "");
-    if (events->part != PART_NONE)
+    if (events->part != PART_NONE || events->line != 0 || events->error[0])
         close_line(events);
 }

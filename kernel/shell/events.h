@@ -10,10 +10,10 @@
 /* The parts of a line, in the order written. Going back to an earlier one starts a new line. */
 enum event_part {
     PART_NONE,
-    PART_COMMAND,
     PART_MEMORY,
     PART_BLOCKS,
-    PART_RESULT
+    PART_RESULT,
+    PART_END
 };
 
 struct events {

@@ -59,10 +59,11 @@ static void run_alloc(struct session *session, const struct line *line)
         return;
     }
     struct object *object = space_object(space, id, (uint32_t)id);
-    if (object && object->bytes)
-        refuse(session, "object %lu is still allocated, from line %u", id, object->line);
-    else if (object)
+    if (object && !object->bytes)
         print_outcome(session, space_alloc(space, object, bytes, alignment), "alloc", id);
+    else if (object &&
+             !session->config.forces_fit) /* else it retries what failed under another fit */
+        refuse(session, "object %lu is still allocated, from line %u", id, object->line);
 }
 
 static void run_free(struct session *session, const struct line *line)

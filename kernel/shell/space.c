@@ -108,6 +108,8 @@ struct space *space_create_growing(struct session *session)
 
 static void free_kernel_objects(struct space *space)
 {
+    if (space->debug && !space->session->damaged)
+        space_check(space);
     for (struct object *object = NULL; (object = objects_next(&space->objects, object));) {
         if (object->bytes)
             kfree(object->memory);

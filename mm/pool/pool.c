@@ -92,6 +92,12 @@ struct allocation {
     struct surroundings at; /* for a large block, only `bytes` */
 };
 
+/* kfree and ksize may be called before kh_kmalloc_init. This field is safe to read unlocked. */
+static bool is_set_up(const struct kh_pool *pool)
+{
+    return pool->config.arena_bytes != 0;
+}
+
 static enum kh_status identify(struct kh_pool *pool, const void *memory, struct allocation *found)
 {
     *found = (struct allocation){.heap = heap_of(*owner_entry(pool, memory))};
@@ -110,7 +116,7 @@ static enum kh_status identify(struct kh_pool *pool, const void *memory, struct 
 
 static KH_OUTLINED enum kh_status free_any_memory(struct kh_pool *pool, void *memory)
 {
-    if (!memory || !pool->owners) /* kfree may come before kh_kmalloc_init */
+    if (!memory || !is_set_up(pool))
         return memory ? KH_FOREIGN_POINTER : KH_OK;
     struct allocation found;
     uintptr_t saved = kh_lock(&pool->config.hooks);
@@ -187,7 +193,7 @@ void *kh_pool_realloc(struct kh_pool *pool, void *memory, size_t bytes)
 
 size_t kh_pool_size(struct kh_pool *pool, const void *memory)
 {
-    if (!memory || !pool->owners)
+    if (!memory || !is_set_up(pool))
         return 0;
     struct allocation found;
     uintptr_t saved = kh_lock(&pool->config.hooks);

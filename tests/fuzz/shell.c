@@ -6,7 +6,7 @@
 #include "shell/script.h"
 #include "unit/environment.h"
 
-#define MACHINE_BYTES ((size_t)3 << 19)
+#define MACHINE_BYTES ((size_t)512 << 10)
 
 static void check_text(void *context, const char *bytes, size_t count)
 {

@@ -6,7 +6,7 @@
 
 #include "lib/sink.h"
 
-/* Sets up kmalloc over a machine of `bytes`. Misuse of kmalloc aborts. */
+/* Sets up kmalloc over a machine of `bytes`, a power of two. Misuse of kmalloc aborts. */
 void host_init(size_t bytes);
 
 extern struct sink host_output;

@@ -9,8 +9,7 @@
 
 static const char *const scripts[] = {
     "ALLOC 1 100\nALLOC 2 300K\nREALLOC 1 5000\nLEAKS\nFREE 1\n",
-    "HEAP 1K DEBUG on\nALLOC 1 8\nALLOC 2 8\nREALLOC 1 50\nFREE 2\nBLOCKS\nMAP\nLEAKS\nHEAP "
-    "kernel\n",
+    "HEAP 1K DEBUG on\nALLOC 1 8\nALLOC 2 8\nREALLOC 1 50\nFREE 2\nBLOCKS\nMAP\nLEAKS\n",
     "64 5\n4\nALLOC 1 1\nALLOC 2 9\nFREE 1\nSHOW\n",
     "BUDDY 64 4\nmalloc 8\nmalloc_at 32 4\nfree_at 0 8\nSHOW\n",
     "2\n640\n1/1/1/130\n2/2/1/60\n3/1/1/10\n4/1/2/135\n",

@@ -24,6 +24,10 @@ $(foreach on,0 1,$(eval $(call unit_program,coverage$(on),$(CC) $(COVERAGE) -DKH
 PORTS := i686-linux-gnu arm-linux-gnueabihf riscv64-linux-gnu powerpc-linux-gnu
 $(foreach port,$(PORTS),$(eval $(call unit_program,$(port),$(port)-gcc -O2 -static -DWITHOUT_SHELL,$(PORTABLE_UNIT))))
 
+$(BUILD)/malloc-user: tests/host/malloc_user.c
+	@mkdir -p $(@D)
+	@$(CC) $(COMMON_FLAGS) -D_GNU_SOURCE -fno-builtin -pthread $< -o $@
+
 FUZZ_TARGETS := $(patsubst tests/fuzz/%.c,%,$(wildcard tests/fuzz/*.c))
 FUZZ_SECONDS ?= 600
 $(eval $(call flavour,fuzz,clang -O1 $(SANITIZE) -fsanitize=fuzzer-no-link $(HOST_FLAGS)))
@@ -38,7 +42,7 @@ run_tests = @$(PYTHON) tests/run.py $(1) $(TESTS)
 test: ## Run the tests, installing what is missing
 	$(call need,run iso test)
 	@$(MAKE) $(AGAIN) all iso $(BUILD)/asan/unit $(BUILD)/small/unit $(BUILD)/tsan/unit \
-	    $(HOST_LIBRARIES) $(DIST_FILES)
+	    $(HOST_LIBRARIES) $(BUILD)/malloc-user $(DIST_FILES)
 	$(call run_tests,system)
 
 test-ports: ## Run the unit tests on i686, ARM, RISC-V and PowerPC; link for Cortex-M

@@ -14,6 +14,10 @@ COLUMNS = ["failed", "high water", "utilisation", "fragmentation"]
 Figures = dict[str, object]
 
 
+def _with_a_policy(lines: bytearray) -> list[Figures]:
+    return [heap for heap in map(json.loads, lines.splitlines()) if heap["kind"] != "buddy"]
+
+
 def _table(rows: list[Figures]) -> str:
     cells = [["fit", *COLUMNS]]
     cells += [[fit, *(str(row[column]) for column in COLUMNS)] for fit, row in zip(FITS, rows)]
@@ -26,30 +30,24 @@ def compare(kernel: Kernel, source: Source) -> int:
     """Prints a table for each heap that the input allocates from."""
     chunks = list(source.chunks())
     streams = Streams(source)
-    said: set[bytes] = set()
+
+    # The input is judged once, as it is written.
+    heaps = bytearray()
+    status = kernel.run(["figures"], chunks, streams, results=heaps.extend)
+    if status > BAD_INPUT:
+        return status
+    if not _with_a_policy(heaps):
+        cause = "a buddy allocator has no fit policy" if heaps else "it allocates nothing"
+        raise Failure(BAD_INPUT, f"{source.name}: there is nothing to compare: {cause}")
+
     runs = []
-    worst_status = 0
-
     for fit in FITS:
-        figures, messages = bytearray(), bytearray()
-        try:
-            status = kernel.run(["figures", f"fit={fit}"], chunks, streams,
-                                results=figures.extend, diagnostics=messages.extend)
-        finally:
-            lines = bytes(messages).splitlines(keepends=True)
-            for line in lines:
-                if line not in said:
-                    note = b" (under %s fit)\n" % fit.encode() if runs else b"\n"
-                    streams.diagnostics(line.rstrip(b"\n") + note)
-            said.update(lines)
-        if status > BAD_INPUT:
-            return status
-        worst_status = max(worst_status, status)
-        heaps = [json.loads(line) for line in figures.splitlines()]
-        runs.append([heap for heap in heaps if heap["kind"] != "buddy"])
-        if not runs[0]:
-            cause = "a buddy allocator has no fit policy" if heaps else "it allocates nothing"
-            raise Failure(BAD_INPUT, f"{source.name}: there is nothing to compare: {cause}")
-
+        heaps, messages = bytearray(), bytearray()
+        fit_status = kernel.run(["figures", f"fit={fit}"], chunks, streams, results=heaps.extend,
+                                diagnostics=messages.extend)
+        if fit_status not in (0, status):
+            streams.diagnostics(f"kheap: under {fit} fit:\n".encode() + messages)
+            status = max(status, fit_status)
+        runs.append(_with_a_policy(heaps))
     streams.results("\n".join(_table(list(rows)) for rows in zip(*runs)).encode())
-    return worst_status
+    return status

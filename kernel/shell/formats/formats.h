@@ -28,8 +28,8 @@ bool is_partition_request(const struct line *line);
 bool start_partitions(struct session *session, const struct held_numbers *header);
 
 void run_ring(struct session *session, const struct line *line);
-bool is_ring_request(const struct line *line);
-bool start_default_ring(struct session *session);
+bool opens_ring(const struct line *line);
+void start_default_ring(struct session *session, const struct line *line);
 
 void start_rep(struct session *session, const struct held_numbers *header);
 

@@ -78,10 +78,9 @@ bool recognise_format(struct session *session, struct line *line)
         start_tags(session, line, line->count == 3);
     } else if (is_partition_request(line)) {
         take_partition_request(session, line);
-    } else if (is_ring_request(line) && session->tally->allocations == 0) {
+    } else if (opens_ring(line)) {
         drop_held_numbers(session);
-        if (start_default_ring(session))
-            session->format->claim(session, line);
+        start_default_ring(session, line);
     } else if (is_ftrace_event(line)) {
         drop_held_numbers(session);
         if (start_ftrace(session))

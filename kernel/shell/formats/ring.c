@@ -13,6 +13,8 @@ struct request {
     char letter;
     size_t count;
     const char *numbers[LINE_MAX_WORDS];
+    uint64_t size;
+    uint64_t address;
 };
 
 static struct request request_in(const struct line *line)
@@ -30,8 +32,11 @@ static bool has_its_numbers(const struct request *request)
     return request->count == (request->letter == 'm' ? 1 : 2);
 }
 
-bool is_ring_request(const struct line *line)
+/* `fee 1` would be a request too, but with no ring yet it is a slip for FREE. */
+bool opens_ring(const struct line *line)
 {
+    if (to_lower(line->words[0][0]) == 'f' && line->words[0][1] > '9')
+        return false;
     struct request request = request_in(line);
     bool fits = (request.letter == 'm' || request.letter == 'f') && has_its_numbers(&request);
     for (size_t i = 0; fits && i < request.count; i++)
@@ -69,21 +74,22 @@ static void print_ring(struct session *session)
     sink_put(session->out, '\n');
 }
 
+static bool read_request(struct session *session, struct request *request)
+{
+    if (!has_its_numbers(request))
+        return refuse(session, "the command is %s",
+                      request->letter == 'm' ? "m SIZE" : "f SIZE ADDRESS");
+    return read_number(session, request->numbers[0], &size_argument, &request->size) &&
+           (request->count == 1 ||
+            read_number(session, request->numbers[1], &address_argument, &request->address));
+}
+
 static void run_request(struct session *session, const struct request *request)
 {
     bool allocates = request->letter == 'm';
-    uint64_t size;
-    uint64_t address = 0;
-    if (!has_its_numbers(request)) {
-        refuse(session, "the command is %s", allocates ? "m SIZE" : "f SIZE ADDRESS");
-        return;
-    }
-    if (!read_number(session, request->numbers[0], &size_argument, &size) ||
-        (!allocates && !read_number(session, request->numbers[1], &address_argument, &address)))
-        return;
-
-    enum kh_status status = allocates ? range_script_alloc(session, size, 0)
-                                      : range_script_free(session, address, size, true);
+    enum kh_status status = allocates
+                                ? range_script_alloc(session, request->size, 0)
+                                : range_script_free(session, request->address, request->size, true);
     if (status == KH_NO_METADATA)
         return;
     if (status != KH_OK) {
@@ -101,7 +107,8 @@ static bool claim_ring(struct session *session, struct line *line)
     if ((request.letter != 'm' && request.letter != 'f') || (word[1] && !is_number(word + 1, HEX)))
         return false;
     drop_held_numbers(session);
-    run_request(session, &request);
+    if (read_request(session, &request))
+        run_request(session, &request);
     return true;
 }
 
@@ -117,9 +124,11 @@ static bool start_ring(struct session *session, uint64_t size, uint64_t base)
     return range_script_start(session, &ring_format, config);
 }
 
-bool start_default_ring(struct session *session)
+void start_default_ring(struct session *session, const struct line *line)
 {
-    return start_ring(session, DEFAULT_POOL_SIZE, 0);
+    struct request request = request_in(line);
+    if (read_request(session, &request) && start_ring(session, DEFAULT_POOL_SIZE, 0))
+        run_request(session, &request);
 }
 
 void run_ring(struct session *session, const struct line *line)

@@ -1,0 +1,74 @@
+"""The two-file library, and the preloaded malloc under other people's programs."""
+import re
+
+import programs
+from support import BUILD, TREE, Case
+
+DIST = BUILD / "dist"
+STRICT = ["-Wall", "-Wextra", "-Wpedantic", "-Wconversion", "-Wshadow", "-Werror"]
+KMALLOC_FAMILY = {"kmalloc", "kzalloc", "kcalloc", "krealloc", "kmalloc_aligned", "ksize", "kfree"}
+
+CPP_USER = """
+#include "kheap.h"
+static char memory[4096];
+int main() {
+    kh_heap *heap = kh_heap_init(memory, sizeof memory);
+    return !kh_heap_alloc(heap, 100) || kh_heap_stats(heap).used_blocks != 1;
+}
+"""
+
+
+class TwoFiles(Case):
+    def compile(self, compiler, *options):
+        """Returns the object, the names that it defines, and those that it needs."""
+        output = self.folder() / "kheap.o"
+        self.succeed([compiler, "-std=c11", "-ffreestanding", "-fno-stack-protector", *STRICT, *options, "-c",
+                      DIST / "kheap.c", "-o", output])
+        defined, needed = (set(self.succeed(["nm", "-g", "-j", only, output]).split())
+                           for only in ("--defined-only", "--undefined-only"))
+        return output, defined, needed
+
+    def test_it_is_freestanding_and_exports_only_what_the_header_declares(self):
+        declared = set(re.findall(r"^\w.*[ *](k\w+)\(", (DIST / "kheap.h").read_text(), re.M))
+        for compiler in ("gcc", "clang"):
+            for level in ("-O0", "-Os", "-O2", "-O3"):
+                _, defined, needed = self.compile(compiler, level)
+                self.assertEqual(defined, declared)
+                self.assertLessEqual(needed, {"memcpy", "memmove", "memset", "memcmp"})
+        self.assertEqual({name for name in declared if not name.startswith("kh_")}, KMALLOC_FAMILY)
+        includes = set(re.findall(r"#include <(.*)>", "".join(path.read_text() for path in DIST.glob("kheap.[ch]"))))
+        self.assertEqual(includes, {"stdbool.h", "stddef.h", "stdint.h"})
+
+    def test_kmalloc_can_be_left_out(self):
+        for compiler in ("gcc", "clang"):
+            self.assertFalse(self.compile(compiler, "-DKH_NO_KMALLOC")[1] & KMALLOC_FAMILY)
+
+    def test_the_header_works_from_cpp(self):
+        library = self.compile("gcc")[0]
+        for compiler in ("g++", "clang++"):
+            self.succeed([compiler, "-std=c++11", *STRICT, f"-I{DIST}", library, "-x", "c++", "-", "-o", "user"],
+                         stdin=CPP_USER, cwd=library.parent)
+            self.succeed([library.parent / "user"])
+
+    def test_every_public_call_states_its_cost(self):
+        for header in (TREE / "mm" / "include" / "kheap").iterdir():
+            calls = re.findall(r"(/\*(?:(?!\*/).)*\*/\n)?^\w[^\n;{]*[ *](k\w+)\(", header.read_text(), re.M | re.S)
+            self.assertTrue(calls)
+            for comment, name in calls:
+                self.assertRegex(comment, r"O\(|[Aa]s kh_heap", name)
+
+
+class RealPrograms(Case):
+    def test_they_print_the_same_as_on_glibc_and_leave_a_sound_heap(self):
+        folder = self.folder()
+        programs.prepare(folder)
+        for name in ("sqlite3", "perl", "python3", "git", "gcc"):
+            with self.subTest(name):
+                verdicts = folder / f"{name}.verdicts"
+                preloaded = dict(programs.ENVIRONMENT, LD_LIBRARY_PATH=str(BUILD), LD_PRELOAD="libkheap-malloc.so",
+                                 KHEAP_CHECK=str(verdicts))
+                expected = self.succeed(programs.COMMANDS[name], cwd=folder, env=programs.ENVIRONMENT)
+                self.assertGreater(len(expected), 1000)
+                self.assert_same_text(self.succeed(programs.COMMANDS[name], cwd=folder, env=preloaded), expected)
+                self.assertRegex(verdicts.read_text(), r"\A(.*: ok, peak \d+ bytes\n)+\Z")
+                self.assertRegex(verdicts.read_text(), r"peak \d{7,} bytes")

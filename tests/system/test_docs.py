@@ -1,0 +1,58 @@
+"""The manual tells the truth: its transcripts are run, and its links lead somewhere."""
+import os
+import re
+
+from support import BUILD, EXAMPLES, TREE, Case, code_blocks, kheap, run
+
+PAGES = [TREE / "README.md", *sorted((TREE / "docs").glob("*.md"))]
+
+
+def transcripts(page):
+    for block in code_blocks(page, "console"):
+        yield from re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", block, re.M)
+
+
+class Docs(Case):
+    def test_transcripts(self):
+        """In a transcript, ... stands for anything."""
+        folder = self.folder()
+        for name in ("docs", "tools"):
+            (folder / name).symlink_to(TREE / name)
+        environment = dict(os.environ, PATH=f"{TREE / 'tools'}:{os.environ['PATH']}")
+        for page in PAGES:
+            for command, expected in transcripts(page):
+                with self.subTest(page=page.name, command=command):
+                    output = run(["sh", "-c", f"exec 2>&1; {command}"], cwd=folder, env=environment).stdout
+                    pattern = ".*".join(map(re.escape, re.split(r"\.\.\.\n(?=.)|(?<![.|])\.\.\.(?![.|])", expected)))
+                    self.assertRegex(output.rstrip() + "\n", re.compile(f"^{pattern.rstrip()}\n$", re.S))
+
+    def test_every_example_has_a_transcript(self):
+        commands = " ".join(command for page in PAGES for command, _ in transcripts(page))
+        for example in [*EXAMPLES.glob("*.*"), *EXAMPLES.glob("bugs/*")]:
+            self.assertIn(str(example.relative_to(TREE)), commands)
+
+    def test_links(self):
+        for page in PAGES:
+            for target in re.findall(r"\]\(([^)#]+)", page.read_text()):
+                self.assertTrue((page.parent / target).exists(), f"{page.name}: {target}")
+        for page in PAGES[1:]:
+            self.assertIn(f"(docs/{page.name})", PAGES[0].read_text())
+
+    def test_every_command_and_option_is_documented(self):
+        manual = "".join(page.read_text() for page in PAGES)
+        for command in re.findall(r"^([A-Za-z_]+) ", self.results("HELP").partition("\n\n")[0], re.M):
+            self.assertRegex(manual, f"`{command}[ `]")
+        man_page = (TREE / "docs" / "kheap.1").read_text().replace("\\-", "-")
+        for option in re.findall(r"--[a-z-]+", kheap("run", "--help").stdout):
+            self.assertIn(option, (TREE / "docs" / "runner.md").read_text())
+            self.assertIn(option, man_page)
+
+    def test_the_porting_example_builds_and_boots_as_shown(self):
+        folder = self.folder()
+        for file in [*(BUILD / "dist").glob("kheap.[ch]"), *(EXAMPLES / "port").iterdir()]:
+            (folder / file.name).write_bytes(file.read_bytes())
+        page = TREE / "docs" / "porting.md"
+        commands = next(block for block in code_blocks(page, "sh") if "qemu-system" in block)
+        done = run(["timeout", "60", "sh", "-ec", commands], cwd=folder)
+        self.assertEqual((done.returncode, done.stderr), (33, ""))
+        self.assertEqual(done.stdout, code_blocks(page, "text")[0])

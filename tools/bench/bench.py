@@ -1,0 +1,18 @@
+"""bench.py [allocators|runner]: what `make bench` runs. A missed target is shown, not an error."""
+import sys
+
+import allocators
+import commands
+
+PARTS = {"allocators": allocators.run, "runner": commands.run}
+
+
+def main() -> None:
+    for name in sys.argv[1:] or PARTS:
+        if name not in PARTS:
+            sys.exit(f"BENCH must be {' or '.join(PARTS)}")
+        PARTS[name]()
+
+
+if __name__ == "__main__":
+    main()

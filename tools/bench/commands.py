@@ -1,0 +1,77 @@
+"""`kheap run` from command to exit, under software emulation."""
+from __future__ import annotations
+
+import random
+import subprocess
+import time
+from statistics import median
+from typing import Callable
+
+import measure
+from report import print_targets, target
+
+ROUNDS = 5
+TIMEOUT = ["--timeout", "300"]
+
+
+def _buddy_script(operations: int) -> str:
+    """Takes blocks at addresses and lowest first, and frees them, over 262,144 units."""
+    rng = random.Random(1)
+    lines = ["BUDDY 262144 1"]
+    placed: list[str] = []
+    for _ in range(operations):
+        size, roll = 1 << rng.randrange(4), rng.random()
+        if roll < 0.4 and placed:
+            lines.append(f"free_at {placed.pop(rng.randrange(len(placed)))}")
+        elif roll < 0.85:
+            placed.append(f"{rng.randrange(0, 262144, size)} {size}")
+            lines.append(f"malloc_at {placed[-1]}")
+        else:
+            lines.append(f"malloc {size}")
+    return "\n".join(lines)
+
+
+def _tag_script(commands: int) -> str:
+    rng = random.Random(2)
+    lines = [f"{16 << 20} {commands}", str(commands)]
+    live: list[int] = []
+    for number in range(commands):
+        if live and rng.random() < 0.45:
+            lines.append(f"FREE {live.pop(rng.randrange(len(live)))}")
+        else:
+            live.append(number)
+            lines.append(f"ALLOC {number} {rng.randint(1, 200)}")
+    return "\n".join(lines)
+
+
+def _show_script(heap_bytes: int) -> str:
+    return f"{heap_bytes // 8 * 8} 1\n1\nSHOW\n"
+
+
+def _seconds(script: str) -> float:
+    path = measure.BUILD / "script.txt"
+    path.write_text(script)
+    times = []
+    for _ in range(ROUNDS):
+        start = time.monotonic()
+        subprocess.run([*measure.KHEAP, "run", *TIMEOUT, str(path)], stdout=subprocess.PIPE, check=True)
+        times.append(time.monotonic() - start)
+    return median(times)
+
+
+def _with_scaling(name: str, script: Callable[[int], str], size: int, most: float) -> list[list[str]]:
+    seconds = _seconds(script(size))
+    return [target(name, seconds, most, " s"),
+            target("Ten times that input", _seconds(script(10 * size)) / seconds, 12, "×")]
+
+
+def run() -> None:
+    example = (measure.TREE / "docs" / "examples" / "tags.txt").read_text()
+    print_targets("From command to exit", [
+        target("The example", _seconds(example), 0.5, " s"),
+        *_with_scaling("300,000 buddy operations", _buddy_script, 300_000, 2),
+        *_with_scaling("300,000 ALLOC and FREE commands", _tag_script, 300_000, 2),
+        *_with_scaling("SHOW of a 16 MiB heap", _show_script, 16 << 20, 3)])
+    print("\n### In the kernel\n\n```text", flush=True)
+    subprocess.run([*measure.KHEAP, "run", "--icount", *TIMEOUT], input=b"BENCH", check=True)
+    print("```")

@@ -1,0 +1,32 @@
+#!/bin/sh
+# Every linter, on all the code. They all run, whichever fails.
+set -u
+status=0
+
+check() {
+    echo "lint: $1"
+    "$@" || status=1
+}
+
+# tidy FLAGS FOLDER...
+tidy() {
+    flags=$1
+    shift
+    echo "lint: clang-tidy $*"
+    # shellcheck disable=SC2086 # a list of flags
+    output=$(find "$@" -name '*.c' -print0 | xargs -0 -P "${JOBS:-2}" -I{} \
+        clang-tidy --quiet {} -- -std=c11 -Imm/include -Ikernel -Itests $flags 2>&1) || status=1
+    printf '%s\n' "$output" | grep -v -e 'warnings\{0,1\} generated' -e '^$'
+}
+
+# shellcheck disable=SC2046 # the project's paths have no spaces
+check clang-format --dry-run --Werror $(find mm kernel tests tools docs -name '*.[ch]')
+tidy '--target=x86_64-elf -ffreestanding' mm kernel tests/unit tests/kernel
+tidy -D_GNU_SOURCE tests/host tests/fuzz tools
+tidy '--target=i686-elf -ffreestanding -isystem build/dist' docs
+
+check /usr/bin/flake8 tools tools/kheap tests
+check /usr/bin/mypy --strict --cache-dir build/mypy tools/kheap tools/runner
+check /usr/bin/mypy --strict --cache-dir build/mypy tools/bench tools/build
+check shellcheck .ci/run tools/build/*.sh
+exit $status
