@@ -158,7 +158,7 @@ bool bench_run(struct sink *out, const char *only)
     const struct workload *named = workloads;
     while (only && named->name && !word_is(only, named->name))
         named++;
-    if (!named->name && !word_is(only, "frames"))
+    if (only && !named->name && !word_is(only, "frames"))
         return false;
 
     sink_text(out, "# TSC ticks: under `kheap run --icount` they are instructions\n"

@@ -103,13 +103,21 @@ static struct conversion read_conversion(const char **format)
     return how;
 }
 
-#define NEXT_INTEGER(arguments, longs, sign)                                                       \
-    ((longs) == 0   ? va_arg(arguments, sign int)                                                  \
-     : (longs) == 1 ? va_arg(arguments, sign long)                                                 \
-                    : va_arg(arguments, sign long long))
-
-void sink_vprintf(struct sink *sink, const char *format, va_list arguments)
+/* A signed argument comes back sign-extended. */
+static uint64_t next_integer(va_list *arguments, unsigned longs, bool is_signed)
 {
+    if (longs > 1)
+        return va_arg(*arguments, unsigned long long);
+    unsigned long value = longs ? va_arg(*arguments, unsigned long) : va_arg(*arguments, unsigned);
+    if (!is_signed)
+        return value;
+    return (uint64_t)(longs ? (long)value : (int)value);
+}
+
+void sink_vprintf(struct sink *sink, const char *format, va_list given)
+{
+    va_list arguments;
+    va_copy(arguments, given);
     for (; *format; format++) {
         if (*format != '%' || *++format == '%') {
             sink_put(sink, *format);
@@ -120,15 +128,13 @@ void sink_vprintf(struct sink *sink, const char *format, va_list arguments)
             put_string(sink, &how, va_arg(arguments, const char *));
         } else if (*format == 'c') {
             sink_put(sink, (char)va_arg(arguments, int));
-        } else if (*format == 'd') {
-            long long value = NEXT_INTEGER(arguments, how.longs, signed);
-            put_number(sink, &how, value < 0 ? -(uint64_t)value : (uint64_t)value, false,
-                       value < 0);
         } else {
-            put_number(sink, &how, NEXT_INTEGER(arguments, how.longs, unsigned), *format == 'x',
-                       false);
+            uint64_t value = next_integer(&arguments, how.longs, *format == 'd');
+            bool negative = *format == 'd' && (int64_t)value < 0;
+            put_number(sink, &how, negative ? -value : value, *format == 'x', negative);
         }
     }
+    va_end(arguments);
 }
 
 void sink_printf(struct sink *sink, const char *format, ...)

@@ -14,7 +14,7 @@
 /* The compiler must not see these coming. */
 static NOINLINE void poke(void *volatile address)
 {
-    *(volatile char *)address = 1;
+    *(volatile char *)address = 1; /* NOLINT(clang-analyzer-core.NullDereference) */
 }
 
 static void write_to_null(void)

@@ -89,7 +89,7 @@ static void print_block(struct sink *sink, const struct space *space,
 static void print_bytes(struct sink *sink, uintptr_t address, uintptr_t first, uintptr_t end,
                         uintptr_t origin)
 {
-    if (address < first || address >= end)
+    if (!first || address < first || address >= end)
         return;
     uintptr_t middle = address - (address - first) % ROW_BYTES;
     uintptr_t row = middle == first ? first : middle - ROW_BYTES;

@@ -98,18 +98,20 @@ static bool is_set_up(const struct kh_pool *pool)
     return pool->config.arena_bytes != 0;
 }
 
+/* Sets `heap` or `large`; or neither, after reporting misuse. */
 static enum kh_status identify(struct kh_pool *pool, const void *memory, struct allocation *found)
 {
-    *found = (struct allocation){.heap = heap_of(*owner_entry(pool, memory))};
-    if (find_surroundings(found->heap, memory, &found->at))
-        return KH_OK;
-
     enum kh_status status = KH_OK;
-    struct arena *arena = kh_directory_owner(pool, memory);
-    found->heap = arena ? heap_of(arena) : NULL;
-    if (arena && !find_surroundings(found->heap, memory, &found->at))
-        return kh_heap_explain_pointer(found->heap, memory);
-    if (!arena && (found->large = kh_pool_find_large(pool, memory, &status)))
+    struct arena *arena = *owner_entry(pool, memory);
+    *found = (struct allocation){.heap = NULL};
+    if (!find_surroundings(heap_of(arena), memory, &found->at)) {
+        arena = kh_directory_owner(pool, memory);
+        if (arena && !find_surroundings(heap_of(arena), memory, &found->at))
+            return kh_heap_explain_pointer(heap_of(arena), memory);
+    }
+    if (arena)
+        found->heap = heap_of(arena);
+    else if ((found->large = kh_pool_find_large(pool, memory, &status)))
         found->at.bytes = found->large->bytes;
     return status;
 }
@@ -123,7 +125,7 @@ static KH_OUTLINED enum kh_status free_any_memory(struct kh_pool *pool, void *me
     enum kh_status status = identify(pool, memory, &found);
     if (found.large)
         kh_pool_free_large(pool, found.large);
-    else if (status == KH_OK)
+    else if (found.heap)
         kh_pool_merge(found.heap, found.at.block, found.at.bytes, found.at.end);
     kh_unlock(&pool->config.hooks, saved);
     return status;
@@ -173,8 +175,8 @@ static KH_OUTLINED void *realloc_any_memory(struct kh_pool *pool, void *memory, 
     struct allocation found;
     uintptr_t saved = kh_lock(&pool->config.hooks);
     bool valid = identify(pool, memory, &found) == KH_OK;
-    bool stays = valid && (found.large ? bytes <= found.at.bytes
-                                       : resize_in_arena(found.heap, &found.at, bytes));
+    bool stays =
+        found.heap ? resize_in_arena(found.heap, &found.at, bytes) : bytes <= found.at.bytes;
     kh_unlock(&pool->config.hooks, saved);
     if (!valid)
         return NULL;

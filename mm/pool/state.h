@@ -136,7 +136,7 @@ KH_INLINE void move_table(struct kh_pool *pool, struct span_table *table, void *
 {
     if (table->count)
         kh_memcpy(memory, table->spans, table->count * sizeof(struct span));
-    if (table->frame_bytes)
+    if (table->frame_bytes && pool->config.frames.free)
         return_frames(pool, table->spans, table->frame_bytes);
     *table = (struct span_table){memory, table->count, capacity, frame_bytes};
 }

@@ -38,7 +38,7 @@ static void use_the_family(void)
         unsigned char *zeroed = calloc(bytes + 1, 1);
         REQUIRE(zeroed && zeroed[bytes] == 0 && malloc_usable_size(zeroed) > bytes);
         expect_aligned(reallocarray(zeroed, bytes + 1, 3), 16);
-        expect_aligned(malloc(bytes), 16);
+        expect_aligned(malloc(bytes), 16); /* NOLINT(clang-analyzer-optin.portability.UnixAPI) */
         expect_aligned(aligned_alloc(64, bytes), 64);
         expect_aligned(memalign(1 << 21, bytes), 1 << 21);
         expect_aligned(valloc(bytes), 4096);

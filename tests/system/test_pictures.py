@@ -77,7 +77,8 @@ class Compare(Case):
             self.assertGreaterEqual(len(expected), 3)
 
     def test_a_script_with_no_header_runs_on_a_heap_that_grows(self):
-        self.assertEqual(self.compare("ALLOC 1 8\nALLOC 2 8\nFREE 1\nALLOC 3 8\n")["worst"], ["0", "32", "50.0%", "0.0%"])
+        rows = self.compare("ALLOC 1 8\nALLOC 2 8\nFREE 1\nALLOC 3 8\n")
+        self.assertEqual(rows["worst"], ["0", "32", "50.0%", "0.0%"])
 
     def test_there_is_nothing_to_compare_in_a_buddy_script(self):
         done = kheap("compare", EXAMPLES / "buddy.txt")

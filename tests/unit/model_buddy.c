@@ -87,7 +87,7 @@ static void try_free(struct model *model, uint64_t frame, unsigned order)
     static const enum kh_status wrong[] = {KH_DOUBLE_FREE, KH_FOREIGN_POINTER, KH_INTERIOR_POINTER,
                                            KH_WRONG_SIZE};
     enum kh_status expected = wrong[MIN(model->state[frame], STARTS)];
-    if (model->state[frame] == STARTS + order) {
+    if (model->state[frame] >= STARTS && model->state[frame] - STARTS == (int)order) {
         expected = KH_OK;
         mark(model, frame, 1U << order, FREE);
     }

@@ -68,7 +68,8 @@ def run() -> None:
                 [[name, *(f"{count:,}" for count in counts)] for name, counts in worst.items()])
     print_table("kmalloc's instructions/op by number of arenas", ["", "1 MiB arenas", "64 KiB arenas"],
                 [[name, f"{results[name]['kmalloc'].instructions:.0f}",
-                  f"{measure.instructions(name, 'kmalloc-64K'):.0f}"] for name in ("holes-1k", "holes-100k", "large-holes-100k")])
+                  f"{measure.instructions(name, 'kmalloc-64K'):.0f}"]
+                 for name in ("holes-1k", "holes-100k", "large-holes-100k")])
     buddy_targets = _print_buddy()
 
     ours, theirs = mean["kh_heap"], mean["dlmalloc"]

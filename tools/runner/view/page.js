@@ -31,6 +31,8 @@ class Stepper {
       : Number(scene.start[block]) + Number(scene.size[block]) > address);
     const inView = focus >= this.firstShown && focus < this.firstShown + BLOCKS_SHOWN;
     this.showBlocks(focus < 0 || inView ? this.firstShown : focus - BLOCKS_SHOWN / 4);
+    const focused = document.querySelector(`[data-block="${this.blocks[focus]}"]`);
+    if (focused && scene.kind !== "buddy") byId("blocks").scrollTop = focused.offsetTop - 120;
     this.showScript();
     this.showPosition();
   }

@@ -18,7 +18,8 @@ SHADES, DENSITIES = 5, 8
 
 STYLE = """
 text { font: 12px system-ui, sans-serif; fill: #1b1f24 }
-.page { fill: #fff } .panel { fill: #f3f5f7 } .dense { fill: #0b5c9c } .alert { fill: #a83a00 }
+.page { fill: #fff } .panel { fill: #f3f5f7 } .alert { fill: #a83a00 }
+.dense { fill: #0b5c9c; shape-rendering: crispEdges }
 .title { font-size: 15px; font-weight: bold } .end { text-anchor: end } .mid { text-anchor: middle }
 .block { stroke: #fff } .id { fill: #111 }
 .s0 { fill: #7fb2dc } .s1 { fill: #e69f00 } .s2 { fill: #b5def7 } .s3 { fill: #4cbf9d }
@@ -89,8 +90,8 @@ class Picture:
             few = len(scene.blocks) <= MOST_OUTLINED_BLOCKS
             yield from self._outlined(scene) if few else self._shaded(scene)
         scene = scenes[0]
-        write = hex if scene.kind in ("ring", "kmalloc") else str
-        top, bottom = (write(scene.base + end) for end in (scene.high, scene.low))
+        notation = "#x" if scene.kind in ("ring", "kmalloc") else "d"
+        top, bottom = (format(scene.base + end, notation) for end in (scene.high, scene.low))
         if len(scenes) > 1:
             top, bottom = "each heap's end", "its start"
         yield _text(LEFT - 6, PICTURE_TOP + 10, top, "end")
