@@ -102,9 +102,9 @@ static void large_holes_100k(struct player *player)
 }
 
 /*
- * The longest paths through the index. Clusters of the smallest holes fill whole leaves, and end in
- * a large hole that is the largest so far, so that taking it lowers every level of both trees.
- * Then everything is freed from both ends of each cluster, merging across crowded leaves.
+ * Long paths through the index, many times over. Clusters of the smallest holes fill whole leaves,
+ * and end in a large hole that is the largest so far, so that taking it lowers every level of both
+ * trees. Then everything is freed from both ends of each cluster, merging across crowded leaves.
  */
 static void crowded(struct player *player)
 {
@@ -137,6 +137,73 @@ static void crowded(struct player *player)
     }
 }
 
+/* Lays out holes by address, with a used block before each: even ids are used, odd ones holes. */
+struct layout {
+    struct player *player;
+    uint32_t id;
+    uint32_t end;
+};
+
+#define LEAF_BYTES 1008U /* the geometry of mm/heap/index.h */
+#define FANOUT     8U
+
+static void lay_hole(struct layout *layout, uint32_t end, uint32_t bytes)
+{
+    place(layout->player, layout->id++, end - layout->end - bytes - 16);
+    place(layout->player, layout->id++, bytes);
+    layout->end = end;
+}
+
+static void lay_smallest_holes(struct layout *layout, uint32_t first_end, uint32_t count)
+{
+    for (uint32_t i = 0; i < count; i++)
+        lay_hole(layout, first_end + 32 * i, 8);
+}
+
+/* One hole in each of the `count` subtrees of 8^level leaves from `leaf` on, in rising sizes. */
+static void lay_rising_holes(struct layout *layout, uint32_t leaf, uint32_t level, uint32_t count)
+{
+    for (uint32_t i = 0; i < count; i++)
+        lay_hole(layout, (leaf + (i << 3 * level)) * LEAF_BYTES + 800, 16 + 8 * (7 * level + i));
+}
+
+/*
+ * The costliest single call that we know how to make. One free merges with an indexed hole on each
+ * side of the tree's top split. Each is the largest in its half, shares its leaf with as many holes
+ * as fit, and has siblings of rising size on every level, which is the slowest order to compare.
+ */
+static void staircase(struct player *player)
+{
+    enum {
+        LEVELS = 5,
+        SPLIT = 4 << 3 * LEVELS
+    };
+    struct layout layout = {player, 0, 0};
+    lay_rising_holes(&layout, 0, LEVELS, 3);
+    for (uint32_t level = LEVELS; level-- > 0;)
+        lay_rising_holes(&layout, SPLIT - (FANOUT << 3 * level), level, 7);
+    lay_smallest_holes(&layout, (SPLIT - 1) * LEAF_BYTES, 20);
+    lay_hole(&layout, SPLIT * LEAF_BYTES - 8, 360);
+    uint32_t between = layout.id;
+    lay_hole(&layout, (SPLIT + 1) * LEAF_BYTES + 24, 1016);
+    lay_smallest_holes(&layout, layout.end + 32, 30);
+    lay_rising_holes(&layout, SPLIT + 2, 0, 6);
+    for (uint32_t level = 1; level <= LEVELS; level++)
+        lay_rising_holes(&layout, SPLIT + (1U << 3 * level), level, level < LEVELS ? 7 : 3);
+    place(player, layout.id, 8);
+
+    player->begin_measuring(player);
+    drop(player, between - 1);
+    drop(player, between + 1);
+    for (uint32_t distance = 3; distance < layout.id; distance += 2) {
+        if (distance < between)
+            drop(player, between - distance);
+        if (between + distance < layout.id)
+            drop(player, between + distance);
+    }
+    drop(player, between);
+}
+
 /* Every scale from 8 bytes to 16 KiB is as likely as any other. */
 static uint32_t any_scale(struct random *random)
 {
@@ -163,6 +230,7 @@ const struct workload workloads[] = {
     {"holes-100k", 48 * MIB, holes_100k},
     {"large-holes-100k", 256 * MIB, large_holes_100k},
     {"crowded", 256 * MIB, crowded},
+    {"staircase", 256 * MIB, staircase},
     {"scattered", 256 * MIB, scattered},
     {NULL, 0, NULL},
 };

@@ -1,8 +1,8 @@
 /* kh_heap_alloc and kh_heap_free, and their slow paths. */
 #include "first_fit.h"
 
-/* A remainder this small is seldom wanted soon, so it is not worth a recent slot. */
-#define CRUMB_BYTES 24
+/* A remainder up to this size stays in the index: it is not worth an eviction. */
+#define SCRAP_BYTES 248
 
 /* What is left of the hole becomes recent, and nothing indexed below it holds `want`. */
 static KH_OUTLINED void *promote_remainder(struct kh_heap *heap, size_t want, size_t end,
@@ -25,7 +25,7 @@ static KH_OUTLINED void *cut_indexed(struct kh_heap *heap, size_t want, size_t e
     unsigned char *block = block_before(boundary, bytes);
     size_t rest = write_remainder(block, bytes, want);
     void *payload = hand_out(heap, block, want);
-    if (rest > CRUMB_BYTES)
+    if (rest > SCRAP_BYTES)
         return promote_remainder(heap, want, end, bytes, payload);
     index_shrink(&heap->index, heap->base, end, bytes, rest == 0);
     return payload;

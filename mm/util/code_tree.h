@@ -66,6 +66,23 @@ KH_INLINE size_t first_marked(uint64_t marks)
     return kh_lowest_bit(marks) / 8;
 }
 
+/* The largest code in a family, one of whose members has `known`. */
+KH_INLINE size_t code_family_max(const uint8_t *members, uint64_t family, size_t known)
+{
+    /* Usually none is larger, or the first that is larger is the largest. */
+    if (KH_SHORTCUTS) {
+        uint64_t above = codes_above(family, known);
+        if (!above || !codes_above(family, known = members[first_marked(above)]))
+            return known;
+    }
+#if KH_SHORTCUTS
+#pragma GCC unroll 8
+#endif
+    for (size_t i = 0; i < CODE_FANOUT; i++)
+        known = kh_max(known, members[i]);
+    return known;
+}
+
 KH_INLINE size_t code_tree_first_slot(size_t slots)
 {
     size_t node = code_first_child(CODE_TOP);
@@ -139,8 +156,7 @@ KH_INLINE void code_tree_lower(struct code_tree *tree, size_t slot, size_t code)
         uint64_t family = code_family(nodes, first);
         if (codes_at_least(family, old))
             return;
-        for (uint64_t above; (above = codes_above(family, code)) != 0;)
-            code = nodes[first + first_marked(above)];
+        code = code_family_max(nodes + first, family, code);
     }
 }
 

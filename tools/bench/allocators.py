@@ -11,8 +11,9 @@ import measure
 from report import print_table, print_targets, target
 
 HEAPS = ["kh_heap", "kmalloc", "dlmalloc", "newlib-nano", "glibc", "mimalloc"]
-SYNTHETIC = ["churn", "regrow", "holes-1k", "holes-100k", "large-holes-100k", "crowded", "scattered"]
-TOO_MANY_HOLES_FOR_A_LIST = SYNTHETIC[3:]  # newlib-nano would take hours under callgrind
+SYNTHETIC = ["churn", "regrow", "holes-1k", "holes-100k", "large-holes-100k", "crowded", "staircase",
+             "scattered"]
+TOO_MANY_HOLES_FOR_A_LIST = ["holes-100k", "large-holes-100k", "crowded", "scattered"]  # hours under callgrind
 FRAMES = 262144
 MEAN = "**geometric mean**"
 
