@@ -40,14 +40,31 @@ KH_INLINE size_t code_parent(size_t node)
     return node / CODE_FANOUT + (CODE_TOP - 1);
 }
 
-/* The eight nodes from `first`, the first of them in the low byte. */
-KH_INLINE uint64_t code_family(const uint8_t *nodes, size_t first)
+/* Between a family as it lies in memory, and a word with its first node in the low byte. */
+KH_INLINE uint64_t first_node_low(uint64_t word)
 {
-    uint64_t word = *(const kh_overlay64 *)(const void *)(nodes + first);
 #if __BYTE_ORDER__ == __ORDER_BIG_ENDIAN__
     word = __builtin_bswap64(word);
 #endif
     return word;
+}
+
+KH_INLINE uint64_t code_family(const uint8_t *nodes, size_t first)
+{
+    return first_node_low(*(const kh_overlay64 *)(const void *)(nodes + first));
+}
+
+/*
+ * Changes a node from `old` to `code`. It writes the whole family, because a CPU cannot forward a
+ * one-byte store to the word load that follows, and would wait for every earlier store instead.
+ */
+KH_INLINE void code_change(uint8_t *nodes, size_t node, size_t old, size_t code)
+{
+    kh_overlay64 *family = (void *)(nodes + node - node % CODE_FANOUT);
+    if (KH_SHORTCUTS)
+        *family ^= first_node_low((uint64_t)(old ^ code) << node * 8 % 64);
+    else
+        nodes[node] = (uint8_t)code;
 }
 
 /* Sets the top bit of each byte that is at least `code`. No byte carries into the next. */
@@ -152,7 +169,7 @@ KH_INLINE void code_tree_lower(struct code_tree *tree, size_t slot, size_t code)
         return;
     for (;; node = code_parent(node)) {
         size_t first = node - node % CODE_FANOUT;
-        nodes[node] = (uint8_t)code;
+        code_change(nodes, node, old, code);
         uint64_t family = code_family(nodes, first);
         if (codes_at_least(family, old))
             return;
