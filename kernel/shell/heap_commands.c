@@ -11,8 +11,10 @@ static const struct argument size_argument = {"size", SIZE_NOTATION, 1, UINT64_M
 
 void print_outcome(struct session *session, bool succeeded, const char *verb, uint64_t id)
 {
-    sink_printf(session->out, "%s to %s object %lu\n", succeeded ? "succeeded" : "failed", verb,
-                id);
+    sink_text(session->out, succeeded ? "succeeded to " : "failed to ");
+    sink_text(session->out, verb);
+    sink_text(session->out, " object ");
+    sink_printf(session->out, "%lu\n", id);
 }
 
 void print_invalid_access(struct session *session)

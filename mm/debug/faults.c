@@ -12,8 +12,9 @@ static uint32_t fault_roll(uint64_t seed, uint64_t call)
 bool kh_faults_strike(struct kh_faults *faults)
 {
     faults->calls++;
-    bool strike = faults->calls == faults->nth ||
-                  fault_roll(faults->seed, faults->calls) < faults->per_million;
+    bool strike =
+        faults->calls == faults->nth ||
+        (faults->per_million && fault_roll(faults->seed, faults->calls) < faults->per_million);
     faults->injected += strike;
     return strike;
 }

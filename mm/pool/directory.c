@@ -7,28 +7,44 @@ size_t kh_directory_bytes(size_t capacity)
            code_tree_bytes(capacity) + max_tree_bytes(capacity);
 }
 
+static void set_slot(struct kh_pool *pool, size_t slot, size_t room, bool may_fall)
+{
+    size_t large_room = room < LARGE_HOLE ? 0 : room;
+    if (may_fall) {
+        code_tree_lower(&pool->small_rooms, slot, size_code(room));
+        max_tree_lower(&pool->rooms, slot, large_room);
+    }
+    code_tree_raise(&pool->small_rooms, slot, size_code(room));
+    if (large_room)
+        max_tree_raise(&pool->rooms, slot, large_room);
+}
+
 void kh_directory_set_room(struct kh_pool *pool, struct arena *arena, size_t room)
 {
-    size_t slot = arena->slot;
-    if (room < arena->room) {
-        code_tree_lower(&pool->small_rooms, slot, size_code(room));
-        max_tree_lower(&pool->rooms, slot, room < LARGE_HOLE ? 0 : room);
-    } else {
-        code_tree_raise(&pool->small_rooms, slot, size_code(room));
-        if (room >= LARGE_HOLE)
-            max_tree_raise(&pool->rooms, slot, room);
-        if ((uintptr_t)arena < (uintptr_t)pool->recent)
-            pool->below_recent = kh_max(pool->below_recent, room);
-    }
+    set_slot(pool, arena->slot, room, room < arena->room);
+    if ((uintptr_t)arena < (uintptr_t)pool->recent)
+        pool->below_recent = kh_max(pool->below_recent, room);
     arena->room = (uint32_t)room;
     arena->watched = (uint32_t)kh_min(room, heap_of(arena)->size - OVERHEAD - 1);
 }
 
-/* Derives everything else from the spans. */
-static void rebuild(struct kh_pool *pool)
+/* The arenas from `slot` on have changed places. */
+static void renumber(struct kh_pool *pool, size_t slot)
 {
-    size_t capacity = pool->arenas.capacity;
+    pool->recent = &pool->nowhere.arena;
+    pool->below_recent = SIZE_MAX;
+    for (; slot < pool->arenas.count; slot++) {
+        struct arena *arena = arena_in(pool, slot);
+        arena->slot = slot & INT32_MAX;
+        code_tree_cover(&pool->small_rooms, slot);
+        set_slot(pool, slot, arena->room, true);
+    }
+}
+
+void kh_directory_move(struct kh_pool *pool, void *memory, size_t capacity, size_t frame_bytes)
+{
     size_t owners = capacity * OWNERS_PER_SLOT;
+    move_table(pool, &pool->arenas, memory, capacity, frame_bytes);
     pool->owners = (struct arena **)(void *)(pool->arenas.spans + capacity);
     pool->owner_mask = owners - 1;
     for (size_t i = 0; i < owners; i++)
@@ -38,23 +54,7 @@ static void rebuild(struct kh_pool *pool)
     kh_memset(trees, 0, code_tree_bytes(capacity) + max_tree_bytes(capacity));
     code_tree_init(&pool->small_rooms, trees, capacity);
     max_tree_init(&pool->rooms, trees + code_tree_bytes(capacity), capacity);
-
-    pool->recent = &pool->nowhere.arena;
-    pool->below_recent = SIZE_MAX;
-    for (size_t slot = 0; slot < pool->arenas.count; slot++) {
-        struct arena *arena = arena_in(pool, slot);
-        arena->slot = slot & INT32_MAX;
-        arena->room = 0;
-        code_tree_cover(&pool->small_rooms, slot);
-        kh_directory_set_room(pool, arena, largest_request(heap_of(arena)));
-        *owner_entry(pool, arena) = arena;
-    }
-}
-
-void kh_directory_move(struct kh_pool *pool, void *memory, size_t capacity, size_t frame_bytes)
-{
-    move_table(pool, &pool->arenas, memory, capacity, frame_bytes);
-    rebuild(pool);
+    renumber(pool, 0);
 }
 
 bool kh_directory_add(struct kh_pool *pool, void *memory, size_t bytes, bool is_region)
@@ -67,15 +67,20 @@ bool kh_directory_add(struct kh_pool *pool, void *memory, size_t bytes, bool is_
         return false;
 
     *arena = (struct arena){.pool = pool, .is_region = is_region};
-    span_insert(&pool->arenas, memory, bytes);
-    rebuild(pool);
+    renumber(pool, span_insert(&pool->arenas, memory, bytes));
+    kh_directory_set_room(pool, arena, largest_request(heap_of(arena)));
     return true;
 }
 
+/* Only arenas from frames are removed, and those are too short to reach a third entry of `owners`.
+ */
 void kh_directory_remove(struct kh_pool *pool, struct arena *arena)
 {
+    unsigned char *last_byte = (unsigned char *)arena + pool->arenas.spans[arena->slot].bytes - 1;
+    *owner_entry(pool, arena) = *owner_entry(pool, last_byte) = &pool->nowhere.arena;
     span_remove(&pool->arenas, &pool->arenas.spans[arena->slot]);
-    rebuild(pool);
+    set_slot(pool, pool->arenas.count, 0, true);
+    renumber(pool, arena->slot);
 }
 
 struct arena *kh_directory_next(const struct kh_pool *pool, size_t slot, size_t want)

@@ -41,13 +41,14 @@ KH_INLINE struct span *span_overlapping(const struct span_table *table, const vo
     return (uintptr_t)span->start + (span->bytes - 1) >= (uintptr_t)memory ? span : NULL;
 }
 
-/* There must be room. */
-KH_INLINE void span_insert(struct span_table *table, void *start, size_t bytes)
+/* There must be room. Returns the new span's slot. */
+KH_INLINE size_t span_insert(struct span_table *table, void *start, size_t bytes)
 {
     size_t slot = spans_up_to(table, (uintptr_t)start);
     kh_memmove(&table->spans[slot + 1], &table->spans[slot],
                (table->count++ - slot) * sizeof(struct span));
     table->spans[slot] = (struct span){start, bytes};
+    return slot;
 }
 
 KH_INLINE void span_remove(struct span_table *table, struct span *span)

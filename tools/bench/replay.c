@@ -14,8 +14,9 @@
 
 #include "contender.h"
 
-#define ROUNDS          15
-#define MOST_CONTENDERS 16
+#define ROUNDS           15
+#define MOST_CONTENDERS  16
+#define SLOW_NANOSECONDS 1e9 /* a round that takes longer is not repeated */
 
 uint64_t instruction_tally;
 
@@ -89,6 +90,10 @@ static void measure_times(char **names, int count)
     for (int round = 0; round < ROUNDS; round++) {
         for (int i = 0; i < count; i++) {
             const struct contender *contender = contender_named(names[i]);
+            if (round > 0 && times[i][round - 1] * (double)trace.count > SLOW_NANOSECONDS) {
+                times[i][round] = times[i][round - 1];
+                continue;
+            }
             set_scene(contender);
             double before = nanoseconds();
             measured(contender);

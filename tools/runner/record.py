@@ -5,6 +5,7 @@ import gzip
 import lzma
 import os
 import shutil
+import signal
 import struct
 import subprocess
 import tempfile
@@ -75,6 +76,7 @@ def _run_recorded(program: list[str], folder: Path) -> int:
         recorder = str(folder / RECORDER)
     preload = " ".join([recorder, *os.environ.get("LD_PRELOAD", "").split()])
     environment = dict(os.environ, KHEAP_RECORD_DIR=str(folder), LD_PRELOAD=preload)
+    signal.signal(signal.SIGINT, lambda *_: None)  # Ctrl-C ends the program, and keeps its trace
     try:
         status = subprocess.run(program, env=environment, check=False).returncode
     except OSError as error:

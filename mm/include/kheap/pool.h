@@ -6,7 +6,8 @@
  * frames. Empty arenas are given back, except for one that stops thrashing. No MMU is needed.
  *
  * Below, "as kh_heap" is the cost of the call on one arena, plus one step for each eightfold in the
- * number of arenas if the last one used will not do. Adding or dropping an arena costs O(arenas).
+ * number of arenas if the last one used will not do. Adding or dropping an arena also renumbers
+ * those above it.
  */
 #ifndef KHEAP_POOL_H
 #define KHEAP_POOL_H
