@@ -104,7 +104,10 @@ static const char *nearest_name(const struct session *session, const char *word)
 void refuse_unknown(struct session *session, const char *word)
 {
     const char *nearest;
-    if (find_in(buddy_commands, word) && !word_is(word, "SHOW")) {
+    if (session->line.has_nul) {
+        session->saw_unknown = true;
+        refuse(session, "the line has NUL bytes: is this a binary file, or UTF-16 with no mark?");
+    } else if (find_in(buddy_commands, word) && !word_is(word, "SHOW")) {
         refuse(session, "%s needs a buddy allocator: start with BUDDY RAM SMALLEST", word);
     } else if (find_in(heap_commands, word) || find_in(misuse_commands, word) ||
                find_in(leak_commands, word)) {

@@ -4,6 +4,7 @@
 #include "shell/utf8.h"
 
 #define LATIN1_NO_BREAK_SPACE 0xa0
+#define ESCAPE                0x1b
 #define DOS_END_OF_FILE       0x1a
 #define FULL_WIDTH_SHIFT      (0xff01 - '!')
 
@@ -26,6 +27,35 @@ static char plain_form(uint32_t code, char first_byte)
     return is_printable(code) && code != UTF8_REPLACEMENT ? 0 : '?';
 }
 
+/* The length of the colour code, ESC [ ... m, that `text` begins with; else 0. */
+static size_t colour_code_length(const char *text, size_t available)
+{
+    size_t length = 2;
+    if (available < 3 || text[0] != ESCAPE || text[1] != '[')
+        return 0;
+    while (length < available - 1 && text[length] >= '0' && text[length] <= ';')
+        length++;
+    return text[length] == 'm' || text[length] == 'K' ? length + 1 : 0; /* grep ends with a K */
+}
+
+/* Takes a character that is not plain ASCII. Returns what it stands for; 0 if it is dealt with. */
+static char take_special(struct line *line, const char **text, const char *end, char **out)
+{
+    const char *start = *text;
+    size_t colour = colour_code_length(start, (size_t)(end - start));
+    uint32_t code;
+    if (colour) {
+        *text += colour;
+        return 0;
+    }
+    *text += utf8_decode(start, (size_t)(end - start), &code);
+    line->has_nul |= code == 0;
+    char plain = plain_form(code, *start);
+    while (!plain && start < *text)
+        *(*out)++ = *start++;
+    return plain;
+}
+
 /* Ends the word that began at `word`, if it has any letters. Returns where the next begins. */
 static inline char *end_word(struct line *line, const char *word, char *end)
 {
@@ -46,19 +76,13 @@ void line_split(struct line *line, const char *text, size_t length)
     line->words = line->slots;
     line->count = LINE_MAX_WORDS;
     line->count_with_comment = 0;
+    line->has_nul = false;
     while (text < end) {
-        char byte = *text++;
-        if (byte < ' ' || byte > '~') {
-            uint32_t code;
-            const char *start = text - 1;
-            text = start + utf8_decode(start, (size_t)(end - start), &code);
-            byte = plain_form(code, byte);
-            if (!byte) {
-                while (start < text)
-                    *out++ = *start++;
-                continue;
-            }
-        }
+        char byte = *text;
+        if (byte >= ' ' && byte <= '~')
+            text++;
+        else if (!(byte = take_special(line, &text, end, &out)))
+            continue;
         if (byte > '/' || (byte != ' ' && byte != '/' && byte != '#')) {
             *out++ = byte;
             continue;

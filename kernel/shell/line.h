@@ -13,6 +13,7 @@ struct line {
     const char **words;
     size_t count;              /* before any comment */
     size_t count_with_comment; /* a task's name in a Linux trace may contain '#' */
+    bool has_nul;
     const char *slots[LINE_MAX_WORDS + 1];
     char text[2 * LINE_MAX_BYTES + 2];
 };

@@ -26,6 +26,7 @@ SPELLINGS = {
     "UTF-16 LE": lambda text: ("\ufeff" + text.replace("\n", " # 😀\r\n")).encode("utf-16-le"),
     "UTF-16 BE": lambda text: ("\ufeff" + text.translate(FULL_WIDTH)).encode("utf-16-be"),
     "8-bit comments": lambda text: text.replace("\n", " # память\n").encode("cp1251"),
+    "colour codes": lambda text: text.replace("1", "\x1b[01;31m\x1b[K1\x1b[m").encode(),
     "gzip": lambda text: gzip.compress(text.encode()),
     "xz": lambda text: lzma.compress(text.encode()),
 }
@@ -56,6 +57,7 @@ BAD_LINES = {
     "malloc 8": "malloc needs a buddy allocator",
     "1/1/1/10": "a partition request needs a header",
     "\x1b[2J\x07\u202eX": "unknown command '?[2J??X'",
+    "F\0R\0E\0E\0": "the line has NUL bytes: is this a binary file, or UTF-16 with no mark?",
     "FREE 1" + " " * 4091: "the line is longer than 4096 bytes",
 }
 
