@@ -1,4 +1,5 @@
-/* What the loader says, under Multiboot 1 or 2. Touches no hardware, so it is fuzzed on the host.
+/*
+ * What the loader says, under Multiboot 1 or 2. Touches no hardware, so it is fuzzed on the host.
  */
 #ifndef MULTIBOOT_H
 #define MULTIBOOT_H

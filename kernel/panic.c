@@ -7,9 +7,9 @@
 #include "arch/traps.h"
 #include "arch/x86.h"
 #include "console.h"
+#include "shell/exit_status.h"
 #include "symbols.h"
 
-#define EXIT_STATUS       3
 #define DEEPEST_BACKTRACE 16
 
 struct stack_frame {
@@ -42,7 +42,7 @@ static _Noreturn void end_with_callers(const struct stack_frame *frame)
         print_code_address(frame->return_address, 1);
         frame = frame->caller;
     }
-    console_exit(EXIT_STATUS);
+    console_exit(EXIT_PANIC);
 }
 
 /* The first CPU to panic stops the others, whose NMI brings them here. */

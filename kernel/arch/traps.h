@@ -1,4 +1,5 @@
-/* Exceptions and interrupts. Interrupts are off except while a CPU waits, or a test asks for them.
+/*
+ * Exceptions and interrupts. Interrupts are off except while a CPU waits, or a test asks for them.
  */
 #ifndef ARCH_TRAPS_H
 #define ARCH_TRAPS_H

@@ -4,7 +4,8 @@
 
 #include <stdint.h>
 
-/* Lets the device use I/O ports and DMA, and returns its first port; 0 if there is no such device.
+/*
+ * Lets the device use I/O ports and DMA, and returns its first port; 0 if there is no such device.
  */
 uint16_t pci_enable_io_device(uint16_t vendor, uint16_t device);
 

@@ -16,7 +16,8 @@ struct virtqueue {
     struct virtqueue_used *used;
 };
 
-/* False if the device lacks one of the `features`. Set up the queues next, then call virtio_start.
+/*
+ * False if the device lacks one of the `features`. Set up the queues next, then call virtio_start.
  */
 bool virtio_negotiate(uint16_t port, uint32_t features);
 void virtio_start(uint16_t port);

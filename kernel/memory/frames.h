@@ -1,4 +1,5 @@
-/* Physical frames: one kh_buddy over all usable RAM. RAM is mapped to itself, so they are pointers.
+/*
+ * Physical frames: one kh_buddy over all usable RAM. RAM is mapped to itself, so they are pointers.
  */
 #ifndef MEMORY_FRAMES_H
 #define MEMORY_FRAMES_H

@@ -1,4 +1,5 @@
-/* Memory that is contiguous only in address: scattered frames, with an unmapped page either side.
+/*
+ * Memory that is contiguous only in address: scattered frames, with an unmapped page either side.
  */
 #ifndef MEMORY_VMALLOC_H
 #define MEMORY_VMALLOC_H

@@ -1,4 +1,5 @@
-/* All that the shell needs from the machine, besides kmalloc. The kernel has one, the host another.
+/*
+ * All that the shell needs from the machine, besides kmalloc. The kernel has one, the host another.
  */
 #ifndef SHELL_PLATFORM_H
 #define SHELL_PLATFORM_H

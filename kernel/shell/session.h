@@ -6,14 +6,8 @@
 
 #include "lib/sink.h"
 #include "shell/events.h"
+#include "shell/exit_status.h"
 #include "shell/format.h"
-
-enum exit_status {
-    EXIT_RAN = 0,
-    EXIT_DAMAGE = 1,
-    EXIT_BAD_INPUT = 2,
-    EXIT_PANIC = 3
-};
 
 enum output_mode {
     OUTPUT_RESULTS,

@@ -61,7 +61,8 @@ bool space_free(struct space *space, struct object *object, int64_t offset);
 /* Returns whether all is well; damage has been reported. */
 bool space_check(struct space *space);
 
-/* Tells the event stream about the live objects on kmalloc, whose other blocks are not a script's.
+/*
+ * Tells the event stream about the live objects on kmalloc, whose other blocks are not a script's.
  */
 void space_announce_objects(struct space *space);
 

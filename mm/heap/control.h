@@ -9,8 +9,8 @@
 #include "index.h"
 #include "recent.h"
 
-#define SMALL_REQUEST                                                                              \
-    (LARGE_HOLE - 2 * GRANULE) /* under either alignment, it stays below LARGE_HOLE */
+/* Under either alignment, its block stays below LARGE_HOLE. */
+#define SMALL_REQUEST (LARGE_HOLE - 2 * GRANULE)
 
 /* Stands in for the fast paths when an option needs it; reached by pointer so as to link lazily. */
 struct heap_detour {
@@ -109,7 +109,8 @@ KH_INLINE size_t largest_request(const struct kh_heap *heap)
     return largest;
 }
 
-/* Whether `payload` is a sound used block in the first `size` bytes. Leaves the neighbours unset.
+/*
+ * Whether `payload` is a sound used block in the first `size` bytes. Leaves the neighbours unset.
  */
 KH_INLINE bool find_used(const struct kh_heap *heap, const void *payload, size_t size,
                          struct surroundings *at)

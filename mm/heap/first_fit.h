@@ -66,7 +66,8 @@ KH_INLINE void *first_fit(struct kh_heap *heap, size_t want)
     return KH_SHORTCUTS ? first_fit_or(heap, want, NULL, NULL) : kh_heap_first_fit(heap, want);
 }
 
-/* What a free does last, once the tags are written. `next_bytes` is from the hole that it joined.
+/*
+ * What a free does last, once the tags are written. `next_bytes` is from the hole that it joined.
  */
 struct free_ending {
     enum kh_status (*new_hole)(struct kh_heap *heap, size_t end, size_t bytes);

@@ -51,7 +51,8 @@ KH_INLINE void recent_resize(struct recent_holes *recent, size_t slot, size_t by
     kh_memcpy(&recent->newer[slot], ((const uint16_t[]){true, false}), 2 * sizeof(uint16_t));
 }
 
-/* A new hole can go in `slot`, as located, or in the one before it: a vacant one, else the older.
+/*
+ * A new hole can go in `slot`, as located, or in the one before it: a vacant one, else the older.
  */
 KH_INLINE size_t recent_victim(const struct recent_holes *recent, size_t slot)
 {

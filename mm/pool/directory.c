@@ -72,7 +72,8 @@ bool kh_directory_add(struct kh_pool *pool, void *memory, size_t bytes, bool is_
     return true;
 }
 
-/* Only arenas from frames are removed, and those are too short to reach a third entry of `owners`.
+/*
+ * Only arenas from frames are removed, and those are too short to reach a third entry of `owners`.
  */
 void kh_directory_remove(struct kh_pool *pool, struct arena *arena)
 {

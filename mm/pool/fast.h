@@ -1,4 +1,5 @@
-/* A pool's fast paths. They are inline so that kmalloc and kfree can have them with no extra call.
+/*
+ * A pool's fast paths. They are inline so that kmalloc and kfree can have them with no extra call.
  */
 #ifndef KH_POOL_FAST_H
 #define KH_POOL_FAST_H

@@ -19,6 +19,9 @@
 #define BUILT_IN_SLOTS  8U
 #define OWNERS_PER_SLOT 2U
 
+/* The two trees over the built-in slots; their sizes are not constant expressions. */
+#define BUILT_IN_TREE_BYTES 80U
+
 /* At the start of an arena's memory, directly before its heap's control data. */
 struct arena {
     _Alignas(8) struct kh_pool *pool;
@@ -55,7 +58,7 @@ struct kh_pool {
     struct span first_large[BUILT_IN_SLOTS];
     _Alignas(8) unsigned char first_directory[BUILT_IN_SLOTS * (sizeof(struct span) +
                                                                 OWNERS_PER_SLOT * sizeof(void *)) +
-                                              80];
+                                              BUILT_IN_TREE_BYTES];
 };
 
 _Static_assert(sizeof(struct kh_pool) + 7 <= KH_POOL_CONTROL_BYTES, "the documented control size");

@@ -36,7 +36,8 @@
 #define KH_UNLIKELY(condition) __builtin_expect(!!(condition), 0)
 #define KH_ASSUME(condition)   ((condition) ? (void)0 : __builtin_unreachable())
 
-/* Makes the optimiser forget what it knows of a value, where that knowledge only bloats the code.
+/*
+ * Makes the optimiser forget what it knows of a value, where that knowledge only bloats the code.
  */
 #define KH_FORGET(variable) __asm__("" : "+r"(variable))
 

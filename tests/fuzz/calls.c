@@ -1,4 +1,5 @@
-/* The input chooses an allocator, its options and a sequence of calls, checked against its model.
+/*
+ * The input chooses an allocator, its options and a sequence of calls, checked against its model.
  */
 #include "fuzz/fuzz.h"
 #include "host/host.h"

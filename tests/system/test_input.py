@@ -100,12 +100,16 @@ for _generate in models.FORMATS:
 
 
 class BadInput(Case):
-    def test_a_refused_line_is_named_and_changes_nothing(self):
-        done = kheap("run", stdin="HEAP 64\nALLOC 1 8\n" + "".join(f"{line}\n" for line in BAD_LINES) + "BLOCKS\n")
+    def check_refused(self, lines):
+        done = kheap("run", stdin="HEAP 64\nALLOC 1 8\n" + "".join(f"{line}\n" for line in lines) + "BLOCKS\n")
         self.assertEqual((done.returncode, done.stdout), (2, "succeeded to alloc object 1\n0 8 used 1\n16 40 free\n"))
-        self.assertEqual(len(done.stderr.splitlines()), len(BAD_LINES))
-        for number, (said, cause) in enumerate(zip(done.stderr.splitlines(), BAD_LINES.values()), 3):
-            self.assertIn(f"<stdin>:{number}: {cause}", said)
+        self.assertEqual(len(done.stderr.splitlines()), len(lines))
+        for number, (said, line) in enumerate(zip(done.stderr.splitlines(), lines), 3):
+            self.assertIn(f"<stdin>:{number}: {BAD_LINES[line]}", said)
+
+    def test_a_refused_line_is_named_and_changes_nothing(self):
+        for half in (0, 1):  # all at once would count as a flood
+            self.check_refused(list(BAD_LINES)[half::2])
 
     def test_each_format_says_what_is_wrong(self):
         for script, (output, cause) in BAD_SCRIPTS.items():

@@ -58,7 +58,8 @@ static void expect_inside(const struct populated *heap, const unsigned char *pay
           (payload > heap->exact.base && payload + bytes < heap->exact.base + HEAP_BYTES));
 }
 
-/* Every kind of call. The sanitizers or the guard pages see a stray access, and time-outs a loop.
+/*
+ * Every kind of call. The sanitizers or the guard pages see a stray access, and time-outs a loop.
  */
 static void use_regardless(struct populated *heap, struct choices *choices)
 {
@@ -105,7 +106,8 @@ static void every_flipped_bit_is_found(void)
     }
 }
 
-/* A header with a matching footer passes every local check, so these are the worst that tags get.
+/*
+ * A header with a matching footer passes every local check, so these are the worst that tags get.
  */
 void forge_tags(struct choices *choices, struct kh_heap_options options, size_t rounds)
 {

@@ -1,4 +1,5 @@
-/* The debug layer and fault injection. test_misuse.c has the layer's detections in every setting.
+/*
+ * The debug layer and fault injection. test_misuse.c has the layer's detections in every setting.
  */
 #include "lib/pattern.h"
 #include "shell/platform.h"

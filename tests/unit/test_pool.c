@@ -223,9 +223,15 @@ static void an_injected_failure_keeps_the_original(void)
     kfree(other);
 }
 
-SUITE(pool, TEST(exhaustion_is_quiet_and_every_frame_returns),
-      TEST(no_thrashing_at_an_arena_boundary), TEST(the_spare_arena_yields_to_a_large_block),
-      TEST(scattered_frames_make_smaller_arenas), TEST(wrong_frees_of_large_blocks),
-      TEST(walk_and_check_stop_at_damage), TEST(regions_in_any_order_fill_by_address),
-      TEST(bad_regions_and_configs_are_refused), TEST(the_kmalloc_family),
-      TEST(kmalloc_sizes_near_size_max_fail), TEST(an_injected_failure_keeps_the_original));
+static void the_built_in_directory_holds_its_trees(void)
+{
+    CHECK(code_tree_bytes(BUILT_IN_SLOTS) + max_tree_bytes(BUILT_IN_SLOTS) <= BUILT_IN_TREE_BYTES);
+}
+
+SUITE(pool, TEST(the_built_in_directory_holds_its_trees),
+      TEST(exhaustion_is_quiet_and_every_frame_returns), TEST(no_thrashing_at_an_arena_boundary),
+      TEST(the_spare_arena_yields_to_a_large_block), TEST(scattered_frames_make_smaller_arenas),
+      TEST(wrong_frees_of_large_blocks), TEST(walk_and_check_stop_at_damage),
+      TEST(regions_in_any_order_fill_by_address), TEST(bad_regions_and_configs_are_refused),
+      TEST(the_kmalloc_family), TEST(kmalloc_sizes_near_size_max_fail),
+      TEST(an_injected_failure_keeps_the_original));

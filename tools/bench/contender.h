@@ -9,7 +9,8 @@
 struct contender {
     const char *name;
 
-    /* Starts afresh. Those that manage given memory use `arena`, which is aligned to ARENA_BYTES.
+    /*
+     * Starts afresh. Those that manage given memory use `arena`, which is aligned to ARENA_BYTES.
      */
     void (*start)(unsigned char *arena, size_t bytes);
     void (*replay)(const struct operation *operation, const struct operation *end, void **slots);

@@ -59,7 +59,8 @@ DEFINE_REPLAY(replay_nano, newlib_malloc(operation->size), newlib_free(*slot),
 
 const struct contender nano_contender = {"newlib-nano", start_nano, replay_nano, as_far_as_reached};
 
-/* Told to keep its memory, so that like the others it meets no page faults after the first round.
+/*
+ * Told to keep its memory, so that like the others it meets no page faults after the first round.
  */
 static void start_glibc(unsigned char *arena, size_t bytes)
 {

@@ -4,7 +4,8 @@
 
 #include "shell/space.h"
 
-/* Starts a format whose state is `state_bytes` of zeroes on kmalloc. False after refusing the line.
+/*
+ * Starts a format whose state is `state_bytes` of zeroes on kmalloc. False after refusing the line.
  */
 bool trace_start(struct session *session, const struct format *format, size_t state_bytes);
 

@@ -66,7 +66,8 @@ enum kh_status kh_debug_free(struct kh_debug *debug, void *payload, uintptr_t si
 /* The bytes that were asked for. 0 for NULL or after reporting misuse. O(log n). */
 size_t kh_debug_size(struct kh_debug *debug, const void *payload);
 
-/* Checks every red zone and all poison. Reports each damaged object; returns the first. O(memory).
+/*
+ * Checks every red zone and all poison. Reports each damaged object; returns the first. O(memory).
  */
 enum kh_status kh_debug_check(struct kh_debug *debug);
 

@@ -65,7 +65,8 @@ enum kh_status kh_range_free_part(struct kh_range *range, uint64_t address, uint
 /* Describes the block that holds `address`. False if it is out of range. O(log n). */
 bool kh_range_find(struct kh_range *range, uint64_t address, struct kh_range_block *block);
 
-/* Visits blocks in address order, under the lock, until `visit` returns false. Never fails. O(n).
+/*
+ * Visits blocks in address order, under the lock, until `visit` returns false. Never fails. O(n).
  */
 void kh_range_walk(struct kh_range *range,
                    bool (*visit)(void *context, const struct kh_range_block *block), void *context);
