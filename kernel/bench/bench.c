@@ -129,7 +129,7 @@ static void bench_heaps(struct sink *out, const struct workload *workload)
     struct run run = {.heap = kh_heap_init(memory, workload->heap_bytes), .failed = !memory};
     play(&run, workload->play);
     if (!run.failed) {
-        size_t high_water = kh_heap_stats(run.heap).high_water;
+        size_t high_water = kh_heap_get_stats(run.heap).high_water;
         run.peak_held =
             high_water + kh_heap_metadata_bytes(high_water, &(struct kh_heap_options){0});
     }

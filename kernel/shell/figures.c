@@ -85,7 +85,7 @@ void run_stats(struct session *session, const struct line *line)
         print_packing(out, tally);
         return;
     }
-    struct kh_pool_stats pool = kh_pool_stats(platform_pool());
+    struct kh_pool_stats pool = kh_pool_get_stats(platform_pool());
     print_demand(out, tally);
     sink_printf(out, "arenas: %zu\nbytes of frames: %zu\npeak bytes of frames: %zu\n", pool.arenas,
                 pool.held_bytes, pool.peak_held_bytes);

@@ -52,7 +52,7 @@ static bool record_failure(struct space *space, uint64_t bytes)
 
 static bool record_success(struct space *space, struct object *object, void *memory, uint64_t bytes)
 {
-    uint64_t high_water = space->heap ? kh_heap_stats(space->heap).high_water : 0;
+    uint64_t high_water = space->heap ? kh_heap_get_stats(space->heap).high_water : 0;
     tally_grow(&space->tally, bytes - object->bytes, high_water);
     object->memory = memory;
     object->bytes = bytes;

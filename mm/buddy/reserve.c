@@ -90,7 +90,8 @@ struct kh_buddy *kh_buddy_init(void *metadata, size_t metadata_bytes, uint64_t f
         buddy->hooks = *hooks;
 
     next += BUDDY_CONTROL_BYTES;
-    for (unsigned level = buddy->top + 1; level-- > 0;) {
+    for (unsigned depth = 0; depth <= buddy->top; depth++) {
+        unsigned level = buddy->top - depth;
         buddy->levels[level] = next;
         for (uint64_t number = 0; number < node_count(frames, level); number++) {
             struct buddy_node *node = (struct buddy_node *)(void *)next;

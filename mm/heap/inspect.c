@@ -14,7 +14,7 @@ size_t kh_heap_size(struct kh_heap *heap, const void *payload)
     return bytes;
 }
 
-struct kh_heap_stats kh_heap_stats(struct kh_heap *heap)
+struct kh_heap_stats kh_heap_get_stats(struct kh_heap *heap)
 {
     uintptr_t saved = kh_lock(&heap->hooks);
     struct kh_heap_stats stats = {

@@ -9,7 +9,7 @@ size_t kh_pool_held_bytes(struct kh_pool *pool)
     return bytes;
 }
 
-struct kh_pool_stats kh_pool_stats(struct kh_pool *pool)
+struct kh_pool_stats kh_pool_get_stats(struct kh_pool *pool)
 {
     uintptr_t saved = kh_lock(&pool->config.hooks);
     struct kh_pool_stats stats = {
@@ -20,7 +20,7 @@ struct kh_pool_stats kh_pool_stats(struct kh_pool *pool)
         .large_blocks = pool->large.count,
     };
     for (size_t slot = 0; slot < pool->arenas.count; slot++) {
-        struct kh_heap_stats arena = kh_heap_stats(heap_of(arena_in(pool, slot)));
+        struct kh_heap_stats arena = kh_heap_get_stats(heap_of(arena_in(pool, slot)));
         stats.used_bytes += arena.used_bytes;
         stats.free_bytes += arena.free_bytes;
         stats.used_blocks += arena.used_blocks;

@@ -30,7 +30,7 @@ void kh_range_walk(struct kh_range *range,
     kh_unlock(&range->config.hooks, saved);
 }
 
-struct kh_range_stats kh_range_stats(struct kh_range *range)
+struct kh_range_stats kh_range_get_stats(struct kh_range *range)
 {
     uintptr_t saved = kh_lock(&range->config.hooks);
     struct kh_range_stats stats = {range->used, range->config.size - range->used,

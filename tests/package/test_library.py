@@ -13,7 +13,7 @@ CPP_USER = """
 static char memory[4096];
 int main() {
     kh_heap *heap = kh_heap_init(memory, sizeof memory);
-    return !kh_heap_alloc(heap, 100) || kh_heap_stats(heap).used_blocks != 1;
+    return !kh_heap_alloc(heap, 100) || kh_heap_get_stats(heap).used_blocks != 1;
 }
 """
 

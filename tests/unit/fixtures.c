@@ -11,7 +11,7 @@ struct exact_heap make_exact_heap(size_t bytes, struct kh_heap_options options)
     exact.metadata = options.metadata = test_memory(options.metadata_bytes);
     exact.heap = kh_heap_init_with(exact.memory, exact.memory_bytes, &options);
     CHECK(exact.heap != NULL);
-    CHECK_EQUAL(kh_heap_stats(exact.heap).total_bytes, bytes);
+    CHECK_EQUAL(kh_heap_get_stats(exact.heap).total_bytes, bytes);
     return exact;
 }
 

@@ -170,7 +170,7 @@ static bool match_block(void *context, const struct kh_heap_block *real)
 
 static void compare_state(struct model *model, bool thoroughly)
 {
-    struct kh_heap_stats stats = kh_heap_stats(model->real.heap);
+    struct kh_heap_stats stats = kh_heap_get_stats(model->real.heap);
     size_t largest = 0;
     size_t used_blocks = 0;
     for (size_t i = 0; i < model->count; i++) {
@@ -241,8 +241,8 @@ void compare_heap(struct choices *choices, size_t bytes, uint32_t size_bits,
     compare_state(model, true);
     for (size_t id = 0; id < OBJECTS; id++)
         CHECK_EQUAL(kh_heap_free(model->real.heap, model->objects[id]), KH_OK);
-    CHECK_EQUAL(kh_heap_stats(model->real.heap).used_bytes, 0);
-    CHECK(options.no_merge || kh_heap_stats(model->real.heap).largest_free == bytes - 8);
+    CHECK_EQUAL(kh_heap_get_stats(model->real.heap).used_bytes, 0);
+    CHECK(options.no_merge || kh_heap_get_stats(model->real.heap).largest_free == bytes - 8);
     CHECK_EQUAL(spy.reports, 0);
     test_release_memory();
 }

@@ -127,7 +127,7 @@ void compare_range(struct choices *choices, struct kh_range_config config)
         step(&model, choices);
 
     struct run largest = pick(&model, KH_WORST_FIT, 0, 1);
-    struct kh_range_stats stats = kh_range_stats(model.real);
+    struct kh_range_stats stats = kh_range_get_stats(model.real);
     uint64_t used = 0;
     for (uint64_t unit = 0; unit < config.size; unit++)
         used += model.labels[unit] != 0;

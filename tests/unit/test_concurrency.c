@@ -131,9 +131,9 @@ static void heap_buddy_and_range_on_every_cpu(void)
     range = kh_range_create(&(struct kh_range_config){
         .size = 1 << 30, .nodes = make_rationed(&nodes, 1 << 16), .hooks = hooks});
     stress(alloc_from_all, free_to_heap, 10000);
-    CHECK_EQUAL(kh_heap_stats(heap).largest_free, bytes - 8);
+    CHECK_EQUAL(kh_heap_get_stats(heap).largest_free, bytes - 8);
     CHECK_EQUAL(kh_buddy_largest_free(buddy), 1 << 15);
-    CHECK_EQUAL(kh_range_stats(range).blocks, 1);
+    CHECK_EQUAL(kh_range_get_stats(range).blocks, 1);
 }
 
 SUITE(concurrency, TEST(kmalloc_on_every_cpu), TEST(heap_buddy_and_range_on_every_cpu));

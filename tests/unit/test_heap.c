@@ -147,7 +147,7 @@ static void tiny_arenas_stay_in_bounds(void)
 static void metadata_is_within_its_budget(void)
 {
     const struct kh_heap_options plain = {.fit = KH_FIRST_FIT};
-    CHECK(kh_heap_stats(kh_heap_init(test_memory(1024), 1024)).largest_free >= 680);
+    CHECK(kh_heap_get_stats(kh_heap_init(test_memory(1024), 1024)).largest_free >= 680);
     size_t fixed = kh_heap_metadata_bytes(0, &plain);
     CHECK(fixed <= 256 + 48); /* control data, and the smallest index */
     for (uint64_t bytes = 1024; bytes <= KH_HEAP_MAX_BYTES; bytes += bytes / 64)
@@ -187,11 +187,11 @@ static void check_hole_of(void *memory, size_t bytes)
     void *hole = kh_heap_alloc(heap, bytes);
     kh_heap_alloc(heap, 8);
     void *other = kh_heap_alloc(heap, 8);
-    CHECK(hole && kh_heap_alloc(heap, kh_heap_stats(heap).largest_free));
+    CHECK(hole && kh_heap_alloc(heap, kh_heap_get_stats(heap).largest_free));
     kh_heap_free(heap, hole);
     kh_heap_free(heap, other);
     CHECK(!kh_heap_alloc_aligned(heap, bytes + 1, 64));
-    CHECK_EQUAL(kh_heap_stats(heap).largest_free, bytes);
+    CHECK_EQUAL(kh_heap_get_stats(heap).largest_free, bytes);
     CHECK(!kh_heap_alloc(heap, bytes + 1));
     CHECK(kh_heap_alloc(heap, bytes) == hole);
 }
@@ -216,7 +216,7 @@ static void memory_beyond_4_gib_is_left_unused(void)
     if (!memory)
         test_skip("needs over 4 GiB");
     struct kh_heap *heap = kh_heap_init(memory, (size_t)bytes);
-    CHECK_EQUAL(kh_heap_stats(heap).total_bytes, KH_HEAP_MAX_BYTES);
+    CHECK_EQUAL(kh_heap_get_stats(heap).total_bytes, KH_HEAP_MAX_BYTES);
     void *most = kh_heap_alloc(heap, KH_HEAP_MAX_BYTES - 24);
     void *last = kh_heap_alloc(heap, 8);
     expect_blocks(heap, "4294967256u 8u");

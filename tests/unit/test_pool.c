@@ -46,10 +46,10 @@ static void exhaustion_is_quiet_and_every_frame_returns(void)
     for (size_t i = 0, count; i < COUNT_OF(sizes); i++) {
         void *chain = fill(test->pool, sizes[i], &count);
         CHECK(count * sizes[i] > (250 << 10) && !kh_pool_alloc_aligned(test->pool, sizes[i], 256));
-        CHECK_EQUAL(kh_pool_stats(test->pool).used_blocks, count);
+        CHECK_EQUAL(kh_pool_get_stats(test->pool).used_blocks, count);
         CHECK_EQUAL(kh_pool_check(test->pool), KH_OK);
         free_chain(test->pool, chain);
-        CHECK(kh_pool_stats(test->pool).arenas <= 1);
+        CHECK(kh_pool_get_stats(test->pool).arenas <= 1);
         expect_all_frames_back(test);
     }
     CHECK_EQUAL(spy.reports, 0);
@@ -59,7 +59,7 @@ static void no_thrashing_at_an_arena_boundary(void)
 {
     struct test_pool *test = small_pool(64 << 10);
     void *last = NULL;
-    while (kh_pool_stats(test->pool).arenas < 2)
+    while (kh_pool_get_stats(test->pool).arenas < 2)
         last = kh_pool_alloc(test->pool, 100);
     test->source_calls = 0;
     for (int i = 0; i < 100; i++) {
@@ -148,7 +148,7 @@ static void regions_in_any_order_fill_by_address(void)
     CHECK_EQUAL(kh_pool_free(pool, memory + STRIDE - 64), KH_FOREIGN_POINTER);
     free_chain(pool, chain);
     kh_pool_trim(pool);
-    CHECK_EQUAL(kh_pool_stats(pool).arenas, REGIONS);
+    CHECK_EQUAL(kh_pool_get_stats(pool).arenas, REGIONS);
     CHECK_EQUAL(kh_pool_check(pool), KH_OK);
 }
 

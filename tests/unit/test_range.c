@@ -43,7 +43,7 @@ static void wrong_calls_change_nothing(void)
     CHECK_EQUAL(kh_range_free(range, 125, 5), KH_INTERIOR_POINTER);
     CHECK(spy.reports == 5 && spy.last.address == 125 && spy.last.block == 120 &&
           spy.last.block_bytes == 10);
-    CHECK_EQUAL(kh_range_stats(range).used, 10);
+    CHECK_EQUAL(kh_range_get_stats(range).used, 10);
 }
 
 static void running_out_of_nodes_changes_nothing(void)
@@ -57,7 +57,7 @@ static void running_out_of_nodes_changes_nothing(void)
         nodes.budget = budget;
         CHECK_EQUAL(kh_range_free_part(range, 10, 5), KH_NO_METADATA);
         CHECK_EQUAL(kh_range_alloc(range, 5, 1, &address), KH_NO_METADATA);
-        CHECK(kh_range_stats(range).blocks == 2 && nodes.live == 3);
+        CHECK(kh_range_get_stats(range).blocks == 2 && nodes.live == 3);
     }
     CHECK_EQUAL(kh_range_free(range, 0, 50), KH_OK);
 

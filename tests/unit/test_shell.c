@@ -50,7 +50,7 @@ static void failing_each_allocation_gives_a_clean_error(void)
 {
     struct outcome *outcome = test_memory(sizeof *outcome);
     size_t spare = settled_spare_bytes();
-    size_t blocks = kh_pool_stats(platform_pool()).used_blocks;
+    size_t blocks = kh_pool_get_stats(platform_pool()).used_blocks;
     for (size_t i = 0; i < COUNT_OF(scripts); i++) {
         struct kh_faults faults = {.injected = 1};
         for (uint64_t nth = 1; faults.injected; nth++) {
@@ -64,7 +64,7 @@ static void failing_each_allocation_gives_a_clean_error(void)
                                  : contains(outcome->results, "failed to");
             CHECK(outcome->status != EXIT_DAMAGE && (explained || !faults.injected));
             CHECK_EQUAL(settled_spare_bytes(), spare);
-            CHECK_EQUAL(kh_pool_stats(platform_pool()).used_blocks, blocks);
+            CHECK_EQUAL(kh_pool_get_stats(platform_pool()).used_blocks, blocks);
         }
         CHECK(faults.nth > 2 && outcome->status == EXIT_RAN);
     }

@@ -19,7 +19,7 @@ static void start_heap(unsigned char *arena, size_t bytes)
 /* The least memory for which kh_heap_init leaves room for the blocks up to high water. */
 static size_t heap_needed(size_t reach)
 {
-    size_t blocks = kh_heap_stats(heap).high_water + 16; /* fences and alignment */
+    size_t blocks = kh_heap_get_stats(heap).high_water + 16; /* fences and alignment */
     size_t bytes = blocks;
     (void)reach;
     while (bytes < blocks + kh_heap_metadata_bytes(bytes, &(struct kh_heap_options){0}))
@@ -88,7 +88,7 @@ static void start_small_arenas(unsigned char *arena, size_t bytes)
 static size_t kmalloc_needed(size_t reach)
 {
     (void)reach;
-    return kh_pool_stats(pool).peak_held_bytes + KH_POOL_CONTROL_BYTES;
+    return kh_pool_get_stats(pool).peak_held_bytes + KH_POOL_CONTROL_BYTES;
 }
 
 DEFINE_REPLAY(replay_kmalloc, kmalloc(operation->size), kfree(*slot),

@@ -157,7 +157,7 @@ __attribute__((destructor)) static void check_at_exit(void)
     struct kh_pool *pool = lock_pool();
     enum kh_status status = kh_pool_check(pool);
     (void)snprintf(text, sizeof text, "%.100s: %s, peak %zu bytes\n", program_invocation_short_name,
-                   kh_status_name(status), kh_pool_stats(pool).peak_held_bytes);
+                   kh_status_name(status), kh_pool_get_stats(pool).peak_held_bytes);
     unlock();
     int file = open(path, O_WRONLY | O_APPEND | O_CREAT | O_CLOEXEC, 0666);
     write_text(file, text);

@@ -85,7 +85,7 @@ void kernel_main(const struct multiboot_info *info)
     kfree(blocker);
     kfree(greeting);
 
-    bool clean = kh_pool_check(pool) == KH_OK && kh_pool_stats(pool).used_bytes == 0;
+    bool clean = kh_pool_check(pool) == KH_OK && kh_pool_get_stats(pool).used_bytes == 0;
     print(clean ? "the heap is sound and empty\n" : "the heap is not as it should be\n");
     out(DEBUG_EXIT, clean ? 0x10 : 0x11);
     for (;;)

@@ -95,7 +95,7 @@ enum kh_status kh_heap_free(struct kh_heap *heap, void *payload);
 size_t kh_heap_size(struct kh_heap *heap, const void *payload);
 
 /* Reads the counters. Never fails. O(1). */
-struct kh_heap_stats kh_heap_stats(struct kh_heap *heap);
+struct kh_heap_stats kh_heap_get_stats(struct kh_heap *heap);
 
 /*
  * Visits the blocks in address order, under the lock, until `visit` returns false.

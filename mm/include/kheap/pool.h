@@ -87,7 +87,7 @@ void kh_pool_trim(struct kh_pool *pool);
 size_t kh_pool_held_bytes(struct kh_pool *pool);
 
 /* Never fails. O(arenas). */
-struct kh_pool_stats kh_pool_stats(struct kh_pool *pool);
+struct kh_pool_stats kh_pool_get_stats(struct kh_pool *pool);
 
 /*
  * As kh_heap_walk, over every arena and then the large blocks. Offsets start at 0 in each arena;

@@ -72,7 +72,7 @@ void kh_range_walk(struct kh_range *range,
                    bool (*visit)(void *context, const struct kh_range_block *block), void *context);
 
 /* Never fails. O(1). */
-struct kh_range_stats kh_range_stats(struct kh_range *range);
+struct kh_range_stats kh_range_get_stats(struct kh_range *range);
 
 #ifdef __cplusplus
 }
