@@ -41,9 +41,7 @@ struct kh_buddy {
     unsigned direct_orders; /* orders below this have a shortcut: none, if there is a lock */
     struct buddy_node *root;
 
-    /*
-     * Where that shortcut starts: below the root, if all the frames lie in the root's first cell.
-     */
+    /* Where that shortcut starts: below the root, if its first cell holds all the frames. */
     size_t entry_level;
     size_t entry_bytes; /* of a node on that level */
     struct kh_hooks hooks;

@@ -18,14 +18,14 @@ static bool reserve_in(struct kh_buddy *buddy, unsigned level, uint64_t first, u
 
     for (uint64_t at = first, next; at < end; at = next) {
         unsigned cell = cell_of(level, at);
-        uint64_t whole = at & (cell_frames - 1) ? 0 : (end - at) >> cell_order(level);
-        if (whole == 0 && level > 0) {
+        if (level > 0 && (at & (cell_frames - 1) || end - at < cell_frames)) {
             next = (at | (cell_frames - 1)) + 1;
             if (cell_is_taken(node, cell) ||
                 !reserve_in(buddy, level - 1, at, next < end ? next : end, pass))
                 return false;
             continue;
         }
+        uint64_t whole = (end - at) >> cell_order(level);
         uint64_t cells = cell_run(cell, (unsigned)whole);
         if (cells & ~free_cells(node, level))
             return false;
