@@ -23,7 +23,7 @@ void kh_index_init(struct hole_index *index, void *memory, size_t arena_bytes, b
     max_tree_init(&index->large, codes + code_tree_bytes(leaves), group_count(leaves));
     index->leaves_per_byte = (uint32_t)((UINT64_C(1) << FRACTION_BITS) / (LEAF_KEYS * GRANULE) + 1)
                              << holes_touch;
-    index->key_bytes = (uint32_t)GRANULE >> holes_touch;
+    index->half_key_bytes = (uint32_t)GRANULE / 2 >> holes_touch;
 }
 
 KH_OUTLINED void kh_index_add_slow(struct hole_index *index, size_t leaf, size_t bytes)

@@ -5,9 +5,9 @@
  *
  * The arena is cut into leaves of 126 granules. For each leaf there is
  *
- *   - a 64-bit word that marks where its holes end. Ends are at least 4 granules apart, so a bit
- * for every two granules is enough: granule 2c sets bit c, and granule 2c + 1 sets bits c and c
- * + 1. Without merging, holes can touch, so granules are halved and leaves are half as long.
+ *   - a 64-bit word that marks where its holes end. Ends are at least 4 granules apart, so one
+ *     bit does for two granules: granule 2c sets bit c, and granule 2c+1 sets bits c and c+1.
+ *     Without merging, holes can touch, so granules are halved and leaves are half as long.
  *   - a slot in a code tree: its largest hole's payload in granules, exact up to 126.
  *
  * Code 127 stands for a large hole. That is longer than a leaf, so it is its leaf's first, and a
@@ -31,14 +31,14 @@ struct hole_index {
     kh_overlay64 *ends;
     struct max_tree large;
     struct code_tree codes;
-    uint32_t key_bytes;       /* GRANULE, or half that without merging */
+    uint32_t half_key_bytes;  /* a key is a granule, or half of one without merging */
     uint32_t leaves_per_byte; /* in fixed point, rounded up */
 };
 
 /* The holes of one leaf that have not been visited yet. */
 struct leaf_cursor {
     uint64_t marks;
-    size_t key; /* of bit 0 of `marks` */
+    uint32_t half_keys; /* before bit 0 of `marks`; in halves, so that bit 1 adds as it stands */
 };
 
 KH_PRIVATE size_t kh_index_bytes(size_t arena_bytes, bool holes_touch);
@@ -95,17 +95,18 @@ KH_INLINE uint64_t end_marks(uint64_t position)
 
 KH_INLINE struct leaf_cursor open_leaf(const struct hole_index *index, size_t leaf)
 {
-    return (struct leaf_cursor){index->ends[leaf], leaf * LEAF_KEYS};
+    return (struct leaf_cursor){index->ends[leaf], (uint32_t)leaf * LEAF_KEYS * 2};
 }
 
 /* The end of the next hole. There must be one. */
 KH_INLINE size_t next_end(const struct hole_index *index, struct leaf_cursor *cursor)
 {
-    size_t bit = kh_lowest_bit(cursor->marks);
+    uint32_t bit = (uint32_t)kh_lowest_bit(cursor->marks);
     uint64_t marks = cursor->marks >> bit;
-    cursor->key += 2 * bit;
+    cursor->half_keys += 4 * bit;
     cursor->marks = marks & ~(uint64_t)3;
-    return (cursor->key + (size_t)(marks >> 1 & 1)) * index->key_bytes;
+    uint32_t end = (cursor->half_keys + (uint32_t)(marks & 2)) * index->half_key_bytes;
+    return end;
 }
 
 KH_INLINE size_t index_largest(const struct hole_index *index)

@@ -91,6 +91,7 @@ KH_INLINE size_t code_family_max(const uint8_t *members, uint64_t family, size_t
         uint64_t above = codes_above(family, known);
         if (!above || !codes_above(family, known = members[first_marked(above)]))
             return known;
+        KH_FORGET(members); /* loading the bytes is shorter than unpacking the word */
     }
 #if KH_SHORTCUTS
 #pragma GCC unroll 8
