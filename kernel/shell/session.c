@@ -34,6 +34,11 @@ void session_leave(struct session *session)
     session->numbered = false;
 }
 
+void session_free_state(struct session *session)
+{
+    kfree(session->state);
+}
+
 static bool announce_extent(void *events, const struct extent *extent)
 {
     events_block(events, extent);

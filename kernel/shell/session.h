@@ -75,6 +75,9 @@ void session_leave(struct session *session);
 void session_enter(struct session *session, const struct format *format, void *state,
                    struct tally *tally, struct geometry geometry);
 
+/* The `close` of a format whose state is one block on kmalloc. */
+void session_free_state(struct session *session);
+
 static inline enum kh_fit session_fit(const struct session *session, enum kh_fit asked)
 {
     return session->config.forces_fit ? session->config.fit : asked;

@@ -77,13 +77,8 @@ static void finish_rep(struct session *session)
               rep->announced, plural(rep->announced), rep->given);
 }
 
-static void close_rep(struct session *session)
-{
-    kfree(session->state);
-}
-
 static const struct format rep_format = {"malloc-lab", NULL,       claim_operation,
-                                         space_walk,   finish_rep, close_rep};
+                                         space_walk,   finish_rep, session_free_state};
 
 void start_rep(struct session *session, const struct held_numbers *header)
 {

@@ -53,13 +53,8 @@ static void finish_tags(struct session *session)
                   tags->announced, plural(tags->announced), tags->given);
 }
 
-static void close_tags(struct session *session)
-{
-    kfree(session->state);
-}
-
 static const struct format tags_format = {"tags",     NULL,        claim_tags,
-                                          space_walk, finish_tags, close_tags};
+                                          space_walk, finish_tags, session_free_state};
 
 static bool open_tags(struct session *session, const char *const *words)
 {
