@@ -23,6 +23,7 @@ tidy() {
 check clang-format --dry-run --Werror $(find mm kernel tests tools docs -name '*.[ch]')
 tidy '--target=x86_64-elf -ffreestanding' mm kernel tests/unit tests/kernel
 tidy -D_GNU_SOURCE tests/host tests/fuzz tools
+tidy '-isystem build/dist' tests/released
 tidy '--target=i686-elf -ffreestanding -isystem build/dist' docs
 
 check /usr/bin/flake8 tools tools/kheap tests
