@@ -27,7 +27,7 @@ static void redefine(struct kh_range *range, struct segment *segment, uint64_t s
     segment->size = size;
     segment->used = used;
     segment->owner = owner;
-    kh_avl_reweigh(&range->by_offset, &segment->by_offset, used ? 0 : size);
+    avl_reweigh(&segment->by_offset, used ? 0 : size);
     if (is_sorted_by_size(range, segment)) {
         segment->by_size.key = size;
         segment->by_size.weight = segment_start(segment);

@@ -5,11 +5,6 @@ static int height_of(const struct avl_node *node)
     return node ? node->height : 0;
 }
 
-static uint64_t heaviest_of(const struct avl_node *node)
-{
-    return node ? node->heaviest : 0;
-}
-
 static int side_of(const struct avl_node *node)
 {
     return node->parent->child[AVL_HIGHER] == node;
@@ -23,11 +18,7 @@ static int taller_side(const struct avl_node *node)
 static void summarise(struct avl_node *node)
 {
     node->height = height_of(node->child[taller_side(node)]) + 1;
-    node->heaviest = node->weight;
-    for (int side = AVL_LOWER; side <= AVL_HIGHER; side++) {
-        if (heaviest_of(node->child[side]) > node->heaviest)
-            node->heaviest = heaviest_of(node->child[side]);
-    }
+    node->heaviest = avl_weigh(node);
 }
 
 static void adopt(struct avl_node *parent, int side, struct avl_node *child)
@@ -59,53 +50,64 @@ static struct avl_node *rotate(struct avl_tree *tree, struct avl_node *node, int
     return lifted;
 }
 
+/* Returns the node that heads the subtree afterwards. */
+static struct avl_node *balance(struct avl_tree *tree, struct avl_node *node)
+{
+    int side = taller_side(node);
+    struct avl_node *tall = node->child[side];
+    if (height_of(tall) - height_of(node->child[!side]) < 2) {
+        summarise(node);
+        return node;
+    }
+    if (height_of(tall->child[!side]) > height_of(tall->child[side]))
+        rotate(tree, tall, !side);
+    return rotate(tree, node, side);
+}
+
+/* Heights settle within a few steps, as a rule. From there on only weights can still change. */
 static void repair_upwards(struct avl_tree *tree, struct avl_node *node)
 {
-    for (; node; node = node->parent) {
-        int side = taller_side(node);
-        struct avl_node *tall = node->child[side];
-        if (!tall || tall->height - height_of(node->child[!side]) < 2) {
-            summarise(node);
-            continue;
-        }
-        if (height_of(tall->child[!side]) > height_of(tall->child[side]))
-            rotate(tree, tall, !side);
-        node = rotate(tree, node, side);
+    for (bool settled = false; node && !settled; node = node->parent) {
+        int height = node->height;
+        node = balance(tree, node);
+        settled = node->height == height;
     }
+    avl_pass_up_weight(node);
 }
 
 void kh_avl_insert(struct avl_tree *tree, struct avl_node *node)
 {
     struct avl_node **link = &tree->root;
-    node->parent = node->child[AVL_LOWER] = node->child[AVL_HIGHER] = NULL;
-    while (*link) {
-        struct avl_node *at = node->parent = *link;
+    struct avl_node *parent = NULL;
+    for (struct avl_node *at; (at = *link) != NULL; parent = at)
         link = &at->child[node->key != at->key ? node->key > at->key : node->weight > at->weight];
-    }
+    *node = (struct avl_node){node->key, node->weight, node->weight, parent, {NULL, NULL}, 1};
     *link = node;
-    repair_upwards(tree, node);
+    repair_upwards(tree, parent);
+}
+
+void kh_avl_replace(struct avl_tree *tree, const struct avl_node *old, struct avl_node *node)
+{
+    take_place(tree, old, node);
+    adopt(node, AVL_LOWER, old->child[AVL_LOWER]);
+    adopt(node, AVL_HIGHER, old->child[AVL_HIGHER]);
+    node->height = old->height;
+    node->heaviest = old->heaviest;
 }
 
 void kh_avl_remove(struct avl_tree *tree, struct avl_node *node)
 {
-    struct avl_node *lowest_changed = node->parent;
     if (!node->child[AVL_LOWER] || !node->child[AVL_HIGHER]) {
         take_place(tree, node, node->child[!node->child[AVL_LOWER]]);
-    } else {
-        struct avl_node *heir = kh_avl_neighbour(node, AVL_HIGHER);
-        lowest_changed = heir->parent == node ? heir : heir->parent;
-        take_place(tree, heir, heir->child[AVL_HIGHER]);
-        take_place(tree, node, heir);
-        adopt(heir, AVL_LOWER, node->child[AVL_LOWER]);
-        adopt(heir, AVL_HIGHER, node->child[AVL_HIGHER]);
+        repair_upwards(tree, node->parent);
+        return;
     }
+    struct avl_node *heir = kh_avl_neighbour(node, AVL_HIGHER);
+    struct avl_node *lowest_changed = heir->parent == node ? heir : heir->parent;
+    take_place(tree, heir, heir->child[AVL_HIGHER]);
+    kh_avl_replace(tree, node, heir);
     repair_upwards(tree, lowest_changed);
-}
-
-void kh_avl_reweigh(struct avl_tree *tree, struct avl_node *node, uint64_t weight)
-{
-    node->weight = weight;
-    repair_upwards(tree, node);
+    avl_pass_up_weight(heir);
 }
 
 static struct avl_node *nearest(const struct avl_tree *tree, uint64_t key, int side)
@@ -150,11 +152,11 @@ struct avl_node *kh_avl_neighbour(struct avl_node *node, enum avl_side side)
 struct avl_node *kh_avl_next_heavy(struct avl_node *node, uint64_t weight)
 {
     while (node && node->weight < weight) {
-        if (heaviest_of(node->child[AVL_HIGHER]) < weight) {
+        if (avl_heaviest(node->child[AVL_HIGHER]) < weight) {
             node = ancestor_on(node, AVL_HIGHER);
             continue;
         }
-        for (node = node->child[AVL_HIGHER]; heaviest_of(node->child[AVL_LOWER]) >= weight;)
+        for (node = node->child[AVL_HIGHER]; avl_heaviest(node->child[AVL_LOWER]) >= weight;)
             node = node->child[AVL_LOWER];
     }
     return node;

@@ -29,8 +29,9 @@ enum avl_side {
 KH_PRIVATE void kh_avl_insert(struct avl_tree *tree, struct avl_node *node);
 KH_PRIVATE void kh_avl_remove(struct avl_tree *tree, struct avl_node *node);
 
-/* The new weight must not change the node's place in the order. */
-KH_PRIVATE void kh_avl_reweigh(struct avl_tree *tree, struct avl_node *node, uint64_t weight);
+/* Puts `node` where `old` is. It has the same key and weight. O(1). */
+KH_PRIVATE void kh_avl_replace(struct avl_tree *tree, const struct avl_node *old,
+                               struct avl_node *node);
 
 /* These return NULL if there is no such node. */
 KH_PRIVATE struct avl_node *kh_avl_at_most(const struct avl_tree *tree, uint64_t key);
@@ -39,5 +40,35 @@ KH_PRIVATE struct avl_node *kh_avl_neighbour(struct avl_node *node, enum avl_sid
 
 /* The first node from `node` on that weighs at least `weight`, which is not 0. */
 KH_PRIVATE struct avl_node *kh_avl_next_heavy(struct avl_node *node, uint64_t weight);
+
+KH_INLINE uint64_t avl_heaviest(const struct avl_node *node)
+{
+    return node ? node->heaviest : 0;
+}
+
+/* What `heaviest` should be, going by the children. */
+KH_INLINE uint64_t avl_weigh(const struct avl_node *node)
+{
+    uint64_t heaviest = node->weight;
+    for (int side = AVL_LOWER; side <= AVL_HIGHER; side++) {
+        if (avl_heaviest(node->child[side]) > heaviest)
+            heaviest = avl_heaviest(node->child[side]);
+    }
+    return heaviest;
+}
+
+KH_INLINE void avl_pass_up_weight(struct avl_node *node)
+{
+    for (uint64_t heaviest; node && (heaviest = avl_weigh(node)) != node->heaviest;
+         node = node->parent)
+        node->heaviest = heaviest;
+}
+
+/* The new weight must not change the node's place in the order. */
+KH_INLINE void avl_reweigh(struct avl_node *node, uint64_t weight)
+{
+    node->weight = weight;
+    avl_pass_up_weight(node);
+}
 
 #endif
