@@ -18,10 +18,11 @@ KH_INLINE bool block_is_possible(const struct kh_buddy *buddy, uint64_t frame, u
            (frame & ((UINT64_C(1) << order) - 1)) == 0;
 }
 
-KH_INLINE bool has_shortcut(const struct kh_buddy *buddy, unsigned order)
+/* `orders` is `direct_orders` or `locked_orders`. */
+KH_INLINE bool has_shortcut(unsigned orders, unsigned order)
 {
-    KH_ASSUME(buddy->direct_orders <= LEVEL_ORDERS);
-    return KH_SHORTCUTS && order < buddy->direct_orders;
+    KH_ASSUME(orders <= LEVEL_ORDERS);
+    return KH_SHORTCUTS && order < orders;
 }
 
 static KH_OUTLINED void refresh_upwards(struct kh_buddy *buddy, unsigned level, uint64_t frame)
@@ -112,11 +113,27 @@ KH_OUTLINED uint64_t kh_buddy_alloc_below(struct kh_buddy *buddy, unsigned order
     return frame;
 }
 
+/* The usual case, spelt out so that the level is a constant. */
+KH_INLINE uint64_t take_small(struct kh_buddy *buddy, unsigned order)
+{
+    KH_ASSUME(order < LEVEL_ORDERS);
+    return take_lowest(buddy, buddy->entry_level, buddy->entry_bytes, 0, order, UINT64_MAX);
+}
+
+static KH_OUTLINED uint64_t take_small_locked(struct kh_buddy *buddy, unsigned order)
+{
+    uintptr_t saved = buddy->hooks.lock(buddy->hooks.context);
+    uint64_t frame = take_small(buddy, order);
+    buddy->hooks.unlock(buddy->hooks.context, saved);
+    return frame;
+}
+
 uint64_t kh_buddy_alloc(struct kh_buddy *buddy, unsigned order)
 {
-    /* The usual case, spelt out so that the level is a constant. */
-    if (has_shortcut(buddy, order))
-        return take_lowest(buddy, buddy->entry_level, buddy->entry_bytes, 0, order, UINT64_MAX);
+    if (has_shortcut(buddy->direct_orders, order))
+        return take_small(buddy, order);
+    if (has_shortcut(buddy->locked_orders, order))
+        return take_small_locked(buddy, order);
     return kh_buddy_alloc_below(buddy, order, UINT64_MAX);
 }
 
@@ -162,8 +179,8 @@ KH_INLINE enum kh_status give_back(struct kh_buddy *buddy, unsigned level, uint6
     return KH_OK;
 }
 
-static KH_OUTLINED enum kh_status give_back_locked(struct kh_buddy *buddy, uint64_t frame,
-                                                   unsigned order)
+static KH_OUTLINED enum kh_status give_back_any(struct kh_buddy *buddy, uint64_t frame,
+                                                unsigned order)
 {
     uintptr_t saved = kh_lock(&buddy->hooks);
     enum kh_status status = give_back(buddy, order / LEVEL_ORDERS, frame, order);
@@ -171,9 +188,21 @@ static KH_OUTLINED enum kh_status give_back_locked(struct kh_buddy *buddy, uint6
     return status;
 }
 
+static KH_OUTLINED enum kh_status give_back_small_locked(struct kh_buddy *buddy, uint64_t frame,
+                                                         unsigned order)
+{
+    KH_ASSUME(order < LEVEL_ORDERS);
+    uintptr_t saved = buddy->hooks.lock(buddy->hooks.context);
+    enum kh_status status = give_back(buddy, 0, frame, order);
+    buddy->hooks.unlock(buddy->hooks.context, saved);
+    return status;
+}
+
 enum kh_status kh_buddy_free(struct kh_buddy *buddy, uint64_t frame, unsigned order)
 {
-    if (has_shortcut(buddy, order))
+    if (has_shortcut(buddy->direct_orders, order))
         return give_back(buddy, 0, frame, order);
-    return give_back_locked(buddy, frame, order);
+    if (has_shortcut(buddy->locked_orders, order))
+        return give_back_small_locked(buddy, frame, order);
+    return give_back_any(buddy, frame, order);
 }

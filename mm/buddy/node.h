@@ -37,11 +37,14 @@ struct __attribute__((may_alias)) buddy_node {
 struct kh_buddy {
     uint64_t frames;
     uint64_t free_frames;
-    unsigned top;           /* the root's level; the root always reaches past the last frame */
-    unsigned direct_orders; /* orders below this have a shortcut: none, if there is a lock */
+    unsigned top; /* the root's level; the root always reaches past the last frame */
     struct buddy_node *root;
 
-    /* Where that shortcut starts: below the root, if its first cell holds all the frames. */
+    /* Orders below these have a shortcut, without and with the lock. One of the two is 0. */
+    unsigned direct_orders;
+    unsigned locked_orders;
+
+    /* Where the shortcut starts: below the root, if its first cell holds all the frames. */
     size_t entry_level;
     size_t entry_bytes; /* of a node on that level */
     struct kh_hooks hooks;

@@ -107,6 +107,7 @@ struct kh_buddy *kh_buddy_init(void *metadata, size_t metadata_bytes, uint64_t f
     }
     buddy->root = node_of(buddy, buddy->top, 0);
     buddy->direct_orders = buddy->hooks.lock ? 0 : LEVEL_ORDERS;
+    buddy->locked_orders = kh_has_lock(&buddy->hooks) ? LEVEL_ORDERS : 0;
     buddy->entry_level = top_level((frames - 1) | 1);
     buddy->entry_bytes = node_bytes((unsigned)buddy->entry_level);
     reserve_in(buddy, buddy->top, frames, UINT64_C(1) << cell_order(buddy->top + 1), COMMIT);

@@ -17,6 +17,11 @@ KH_INLINE void kh_unlock(const struct kh_hooks *hooks, uintptr_t saved)
         hooks->unlock(hooks->context, saved);
 }
 
+KH_INLINE bool kh_has_lock(const struct kh_hooks *hooks)
+{
+    return hooks->lock && hooks->unlock;
+}
+
 /* Both return the kind that they reported. */
 KH_INLINE enum kh_status kh_deliver(const struct kh_hooks *hooks, const struct kh_report *report)
 {
