@@ -12,10 +12,20 @@
 /* Under either alignment, its block stays below LARGE_HOLE. */
 #define SMALL_REQUEST (LARGE_HOLE - 2 * GRANULE)
 
-/* Stands in for the fast paths when an option needs it; reached by pointer so as to link lazily. */
+/* A realloc copies this much with the lock held: it is quicker than taking the lock again. */
+#define SHORT_COPY_BYTES 256
+
+/* Stands in for the core when a lock or an option needs it; reached by pointer so as to link
+ * lazily. */
 struct heap_detour {
     void *(*alloc)(struct kh_heap *heap, size_t bytes);
     enum kh_status (*free)(struct kh_heap *heap, void *payload);
+};
+
+enum heap_route {
+    ROUTE_DIRECT,
+    ROUTE_LOCKED,
+    ROUTE_OPTIONS
 };
 
 struct kh_heap {
@@ -26,14 +36,13 @@ struct kh_heap {
     bool tail_last;
     unsigned char *base;
     size_t size;         /* of all blocks */
-    size_t small_limit;  /* the largest request for the fastest path; 0 if there is a detour */
-    size_t direct_size;  /* `size` for the fastest path; 0 if there is a detour */
     uint32_t align_mask; /* payload alignment - 1 */
     uint32_t peak_used_bytes;
     uint32_t below_peak; /* the bytes in use are the peak less this */
     uint32_t high_water;
     uint32_t used_blocks;
     uint32_t rover; /* next fit resumes at the first hole that ends above this */
+    uint8_t route;  /* any but the direct one has a detour */
     struct hole_index index;
 
     const struct heap_detour *detour;
@@ -41,7 +50,9 @@ struct kh_heap {
     void (*changed)(void *context, const struct kh_heap_block *block);
 };
 
-_Static_assert(sizeof(struct kh_heap) <= 256, "the documented bound on control data");
+/* Fixed, because it decides where kh_heap_init puts the first block. */
+#define CONTROL_BYTES (sizeof(void *) == 4 ? (size_t)200 : 256)
+_Static_assert(sizeof(struct kh_heap) <= CONTROL_BYTES, "the documented size of control data");
 
 /* A used block, and the bytes, tags included, of the free blocks on either side of it. */
 struct surroundings {
@@ -123,11 +134,10 @@ KH_INLINE bool find_used(const struct kh_heap *heap, const void *payload, size_t
         return false;
 
     uint32_t tag = *header_of(at->block);
-    if (KH_UNLIKELY(tag <= TAG_USED))
-        return false;
-    at->bytes = (size_t)tag - TAG_USED;
+    uint64_t bytes = used_payload(tag);
+    at->bytes = (size_t)bytes;
     at->end = offset + OVERHEAD + at->bytes;
-    return footer_agrees(at->block, offset, at->bytes, tag, size);
+    return footer_agrees(at->block, offset, bytes, tag, size);
 }
 
 /* These two say whether that neighbour is used, or free with sound tags, and record its size. */

@@ -84,21 +84,17 @@ void *kh_heap_first_fit(struct kh_heap *heap, size_t want)
     return bytes < want ? NULL : cut_hole(heap, end, bytes, want);
 }
 
-static KH_OUTLINED void *alloc_any_size(struct kh_heap *heap, size_t bytes)
+KH_OUTLINED void *kh_heap_alloc_any_size(struct kh_heap *heap, size_t bytes)
 {
-    if (heap->detour)
-        return heap->detour->alloc(heap, bytes);
     size_t want = payload_for(heap, bytes);
     return want ? first_fit(heap, want) : NULL;
 }
 
 void *kh_heap_alloc(struct kh_heap *heap, size_t bytes)
 {
-    if (!KH_SHORTCUTS || KH_UNLIKELY(bytes - 1 >= heap->small_limit))
-        return alloc_any_size(heap, bytes);
-    size_t want = round_payload(bytes, heap->align_mask);
-    KH_ASSUME(want < LARGE_HOLE);
-    return first_fit(heap, want);
+    if (KH_UNLIKELY(heap->route != ROUTE_DIRECT))
+        return heap->detour->alloc(heap, bytes);
+    return alloc_core(heap, bytes);
 }
 
 KH_OUTLINED enum kh_status kh_heap_merge(struct kh_heap *heap, unsigned char *block, size_t bytes,
@@ -107,18 +103,9 @@ KH_OUTLINED enum kh_status kh_heap_merge(struct kh_heap *heap, unsigned char *bl
     return merge_both_ways(heap, block, bytes, end, (struct free_ending){add_hole, change_hole});
 }
 
-static KH_OUTLINED enum kh_status free_any_pointer(struct kh_heap *heap, void *payload)
-{
-    return heap->detour ? heap->detour->free(heap, payload)
-                        : kh_heap_explain_pointer(heap, payload);
-}
-
 enum kh_status kh_heap_free(struct kh_heap *heap, void *payload)
 {
-    struct surroundings at;
-    if (KH_UNLIKELY(!find_used(heap, payload, heap->direct_size, &at)))
-        return free_any_pointer(heap, payload);
-    if (KH_SHORTCUTS && follows_used_block(&at))
-        return merge_forwards(heap, &at, (struct free_ending){add_hole, change_hole});
-    return kh_heap_merge(heap, at.block, at.bytes, at.end);
+    if (KH_UNLIKELY(heap->route != ROUTE_DIRECT))
+        return heap->detour->free(heap, payload);
+    return free_core(heap, payload);
 }

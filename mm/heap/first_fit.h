@@ -14,6 +14,9 @@ KH_PRIVATE void *kh_heap_search(struct kh_heap *heap, size_t want, size_t slot);
 /* First fit with no shortcuts. `want` is a rounded payload, and not 0. */
 KH_PRIVATE void *kh_heap_first_fit(struct kh_heap *heap, size_t want);
 
+/* First fit for a request as it was made. */
+KH_PRIVATE void *kh_heap_alloc_any_size(struct kh_heap *heap, size_t bytes);
+
 /* Frees a block that find_used has vouched for, with no shortcuts. */
 KH_PRIVATE enum kh_status kh_heap_merge(struct kh_heap *heap, unsigned char *block, size_t bytes,
                                         size_t end);
@@ -64,6 +67,15 @@ KH_INLINE void *first_fit_or(struct kh_heap *heap, size_t want,
 KH_INLINE void *first_fit(struct kh_heap *heap, size_t want)
 {
     return KH_SHORTCUTS ? first_fit_or(heap, want, NULL, NULL) : kh_heap_first_fit(heap, want);
+}
+
+KH_INLINE void *alloc_core(struct kh_heap *heap, size_t bytes)
+{
+    if (!KH_SHORTCUTS || KH_UNLIKELY(bytes - 1 >= SMALL_REQUEST))
+        return kh_heap_alloc_any_size(heap, bytes);
+    size_t want = round_payload(bytes, heap->align_mask);
+    KH_ASSUME(want < LARGE_HOLE);
+    return first_fit(heap, want);
 }
 
 /*
@@ -117,6 +129,16 @@ KH_INLINE enum kh_status merge_both_ways(struct kh_heap *heap, unsigned char *bl
 KH_INLINE bool follows_used_block(const struct surroundings *at)
 {
     return *footer_before(at->block) & TAG_USED;
+}
+
+KH_INLINE enum kh_status free_core(struct kh_heap *heap, void *payload)
+{
+    struct surroundings at;
+    if (KH_UNLIKELY(!find_used(heap, payload, heap->size, &at)))
+        return kh_heap_explain_pointer(heap, payload);
+    if (KH_SHORTCUTS && follows_used_block(&at))
+        return merge_forwards(heap, &at, (struct free_ending){add_hole, change_hole});
+    return kh_heap_merge(heap, at.block, at.bytes, at.end);
 }
 
 /*

@@ -4,6 +4,9 @@
 
 #include "first_fit.h"
 
+/* Call once the options are set. */
+KH_PRIVATE void kh_heap_choose_route(struct kh_heap *heap);
+
 /* Allocates under the heap's fit policy. `alignment` is a power of two. */
 KH_PRIVATE void *kh_heap_place(struct kh_heap *heap, size_t bytes, size_t alignment);
 

@@ -4,8 +4,6 @@
  */
 #include "general.h"
 
-#define CONTROL_BYTES ((sizeof(struct kh_heap) + GRANULE - 1) / GRANULE * GRANULE)
-
 size_t kh_heap_metadata_bytes(size_t bytes, const struct kh_heap_options *options)
 {
     size_t index = kh_index_bytes(kh_min(bytes, KH_HEAP_MAX_BYTES), options->no_merge);
@@ -32,8 +30,7 @@ lay_out(unsigned char *memory, size_t bytes, const struct kh_heap_options *optio
     metadata += kh_padding((uintptr_t)metadata, GRANULE);
     struct kh_heap *heap = (struct kh_heap *)(void *)metadata;
     heap->base = memory + skip;
-    heap->size = heap->direct_size = size;
-    heap->small_limit = SMALL_REQUEST;
+    heap->size = size;
     heap->align_mask = (uint32_t)alignment - 1;
     kh_index_init(&heap->index, metadata + CONTROL_BYTES, size, options->no_merge);
     if (options->paint)
@@ -52,28 +49,8 @@ struct kh_heap *kh_heap_init(void *memory, size_t bytes)
     return lay_out(memory, bytes, &defaults);
 }
 
-static void *alloc_by_options(struct kh_heap *heap, size_t bytes)
-{
-    return kh_heap_alloc_aligned(heap, bytes, 1);
-}
-
-static enum kh_status free_by_options(struct kh_heap *heap, void *payload)
-{
-    struct surroundings at;
-    enum kh_status status = KH_OK;
-    uintptr_t saved = kh_lock(&heap->hooks);
-    if (find_surroundings(heap, payload, &at))
-        kh_heap_release(heap, &at);
-    else
-        status = kh_heap_explain_pointer(heap, payload);
-    kh_unlock(&heap->hooks, saved);
-    return status;
-}
-
 struct kh_heap *kh_heap_init_with(void *memory, size_t bytes, const struct kh_heap_options *options)
 {
-    static const struct heap_detour by_options = {alloc_by_options, free_by_options};
-
     if (options->alignment != 0 && options->alignment != 8 && options->alignment != 16)
         return NULL;
     if ((unsigned)options->fit > KH_WORST_FIT)
@@ -88,11 +65,7 @@ struct kh_heap *kh_heap_init_with(void *memory, size_t bytes, const struct kh_he
     heap->no_merge = options->no_merge;
     heap->paint = options->paint;
     heap->tail_last = options->tail_last;
-    if (heap->fit != KH_FIRST_FIT || heap->no_merge || heap->paint || heap->changed ||
-        heap->hooks.lock) {
-        heap->detour = &by_options;
-        heap->small_limit = heap->direct_size = 0;
-    }
+    kh_heap_choose_route(heap);
     return heap;
 }
 

@@ -26,21 +26,17 @@ void kh_heap_release(struct kh_heap *heap, const struct surroundings *at)
     announce(heap, offset - at->before, at->end + at->after);
 }
 
-/* The payload that the block has afterwards, which is less than `want` if it must move. */
-static size_t resize_by_options(struct kh_heap *heap, struct surroundings *at, size_t want)
+/* `want` fits in the block and the free one after it. */
+static KH_OUTLINED void resize_by_options(struct kh_heap *heap, struct surroundings at, size_t want)
 {
-    if (want == at->bytes || want > at->bytes + at->after)
-        return at->bytes;
-    if (want < at->bytes && heap->no_merge)
-        at->after = 0;
-    if (at->after)
-        paint_boundary(heap, block_after(at->block, at->bytes));
-    resize_in_place(heap, at, want);
-    announce(heap, at->end - OVERHEAD - at->bytes, at->end + at->after);
-    return want;
+    if (want < at.bytes && heap->no_merge)
+        at.after = 0;
+    if (at.after)
+        paint_boundary(heap, block_after(at.block, at.bytes));
+    resize_in_place(heap, &at, want);
+    announce(heap, at.end - OVERHEAD - at.bytes, at.end + at.after);
 }
 
-/* The copy is made with no lock held. */
 static KH_OUTLINED void *move_block(struct kh_heap *heap, void *payload, size_t bytes,
                                     size_t old_bytes)
 {
@@ -50,6 +46,44 @@ static KH_OUTLINED void *move_block(struct kh_heap *heap, void *payload, size_t 
         kh_heap_free(heap, payload);
     }
     return moved;
+}
+
+static KH_OUTLINED void *move_small_block(struct kh_heap *heap, void *payload, size_t bytes,
+                                          size_t old_bytes)
+{
+    void *moved = alloc_core(heap, bytes);
+    if (moved) {
+        kh_memmove(moved, payload, old_bytes);
+        free_core(heap, payload);
+    }
+    return moved;
+}
+
+/*
+ * The part of a realloc that is done under the lock. A block that has yet to move gives NULL and
+ * its size in `to_copy`.
+ */
+KH_INLINE void *realloc_core(struct kh_heap *heap, void *payload, size_t want, size_t *to_copy,
+                             bool by_options)
+{
+    struct surroundings at;
+    if (KH_UNLIKELY(!find_surroundings(heap, payload, &at))) {
+        kh_heap_explain_pointer(heap, payload);
+        return NULL;
+    }
+    if (want == at.bytes)
+        return payload;
+    if (want > at.bytes + at.after) {
+        if (!by_options && at.bytes <= SHORT_COPY_BYTES)
+            return move_small_block(heap, payload, want, at.bytes);
+        *to_copy = at.bytes;
+        return NULL;
+    }
+    if (by_options)
+        resize_by_options(heap, at, want);
+    else
+        resize_in_place(heap, &at, want);
+    return payload;
 }
 
 static KH_OUTLINED void *realloc_any_block(struct kh_heap *heap, void *payload, size_t bytes)
@@ -62,30 +96,31 @@ static KH_OUTLINED void *realloc_any_block(struct kh_heap *heap, void *payload, 
     if (want == 0)
         return NULL;
 
-    struct surroundings at;
-    size_t has = 0;
+    size_t to_copy = 0;
     uintptr_t saved = kh_lock(&heap->hooks);
-    if (find_surroundings(heap, payload, &at))
-        has = resize_by_options(heap, &at, want);
-    else
-        kh_heap_explain_pointer(heap, payload);
+    void *resized = realloc_core(heap, payload, want, &to_copy, true);
     kh_unlock(&heap->hooks, saved);
-    if (has == want)
-        return payload;
-    return has ? move_block(heap, payload, want, has) : NULL;
+    return to_copy ? move_block(heap, payload, want, to_copy) : resized;
+}
+
+static KH_OUTLINED void *realloc_locked(struct kh_heap *heap, void *payload, size_t want)
+{
+    size_t to_copy = 0;
+    uintptr_t saved = heap->hooks.lock(heap->hooks.context);
+    void *resized = realloc_core(heap, payload, want, &to_copy, false);
+    heap->hooks.unlock(heap->hooks.context, saved);
+    return to_copy ? move_block(heap, payload, want, to_copy) : resized;
 }
 
 void *kh_heap_realloc(struct kh_heap *heap, void *payload, size_t bytes)
 {
-    struct surroundings at;
-    if (!KH_SHORTCUTS || KH_UNLIKELY(bytes - 1 >= heap->direct_size) ||
-        KH_UNLIKELY(!find_used(heap, payload, heap->direct_size, &at)) ||
-        KH_UNLIKELY(!find_previous(&at)) || KH_UNLIKELY(!find_next(heap, &at)))
+    if (!KH_SHORTCUTS || KH_UNLIKELY(!payload) || KH_UNLIKELY(bytes - 1 >= heap->size))
         return realloc_any_block(heap, payload, bytes);
     size_t want = round_payload(bytes, heap->align_mask);
-    if (want > at.bytes + at.after)
-        return move_block(heap, payload, want, at.bytes);
-    if (want != at.bytes)
-        resize_in_place(heap, &at, want);
-    return payload;
+    if (KH_UNLIKELY(heap->route != ROUTE_DIRECT))
+        return heap->route == ROUTE_LOCKED ? realloc_locked(heap, payload, want)
+                                           : realloc_any_block(heap, payload, bytes);
+    size_t to_copy = 0;
+    void *resized = realloc_core(heap, payload, want, &to_copy, false);
+    return to_copy ? move_block(heap, payload, want, to_copy) : resized;
 }

@@ -1,0 +1,50 @@
+/* kh_heap_alloc and kh_heap_free for a heap that has a lock, or options that the core ignores. */
+#include "general.h"
+
+static void *alloc_locked(struct kh_heap *heap, size_t bytes)
+{
+    uintptr_t saved = heap->hooks.lock(heap->hooks.context);
+    void *payload = alloc_core(heap, bytes);
+    heap->hooks.unlock(heap->hooks.context, saved);
+    return payload;
+}
+
+static enum kh_status free_locked(struct kh_heap *heap, void *payload)
+{
+    uintptr_t saved = heap->hooks.lock(heap->hooks.context);
+    enum kh_status status = free_core(heap, payload);
+    heap->hooks.unlock(heap->hooks.context, saved);
+    return status;
+}
+
+static void *alloc_by_options(struct kh_heap *heap, size_t bytes)
+{
+    return kh_heap_alloc_aligned(heap, bytes, 1);
+}
+
+static enum kh_status free_by_options(struct kh_heap *heap, void *payload)
+{
+    struct surroundings at;
+    enum kh_status status = KH_OK;
+    uintptr_t saved = kh_lock(&heap->hooks);
+    if (find_surroundings(heap, payload, &at))
+        kh_heap_release(heap, &at);
+    else
+        status = kh_heap_explain_pointer(heap, payload);
+    kh_unlock(&heap->hooks, saved);
+    return status;
+}
+
+void kh_heap_choose_route(struct kh_heap *heap)
+{
+    static const struct heap_detour by_lock = {alloc_locked, free_locked};
+    static const struct heap_detour by_options = {alloc_by_options, free_by_options};
+
+    if (heap->fit != KH_FIRST_FIT || heap->no_merge || heap->paint || heap->changed) {
+        heap->route = ROUTE_OPTIONS;
+        heap->detour = &by_options;
+    } else if (kh_has_lock(&heap->hooks)) {
+        heap->route = ROUTE_LOCKED;
+        heap->detour = &by_lock;
+    }
+}
