@@ -38,7 +38,7 @@ struct contender {
     }
 
 extern const struct contender heap_contender, kmalloc_contender, small_arena_contender,
-    buddy_contender;
+    buddy_contender, locked_heap_contender, locked_buddy_contender;
 extern const struct contender dlmalloc_contender, nano_contender, glibc_contender,
     mimalloc_contender;
 extern const struct contender free_list_contender;

@@ -4,6 +4,7 @@
 
 #include "bench/workloads.h"
 #include "contender.h"
+#include "spinlock.h"
 
 #define FRAME_BYTES 4096
 
@@ -14,6 +15,12 @@ static struct kh_buddy *buddy;
 static void start_heap(unsigned char *arena, size_t bytes)
 {
     heap = kh_heap_init(arena, bytes);
+}
+
+static void start_locked_heap(unsigned char *arena, size_t bytes)
+{
+    static atomic_bool lock;
+    heap = kh_heap_init_with(arena, bytes, &(struct kh_heap_options){.hooks = spin_hooks(&lock)});
 }
 
 /* The least memory for which kh_heap_init leaves room for the blocks up to high water. */
@@ -31,13 +38,28 @@ DEFINE_REPLAY(replay_heap, kh_heap_alloc(heap, operation->size), kh_heap_free(he
               kh_heap_realloc(heap, *slot, operation->size))
 
 const struct contender heap_contender = {"kh_heap", start_heap, replay_heap, heap_needed};
+const struct contender locked_heap_contender = {"kh_heap-locked", start_locked_heap, replay_heap,
+                                                heap_needed};
+
+static void make_buddy(struct kh_hooks hooks)
+{
+    static unsigned char metadata[FRAME_WORKLOAD_FRAMES];
+    buddy = kh_buddy_init(metadata, sizeof metadata, FRAME_WORKLOAD_FRAMES, &hooks);
+}
 
 static void start_buddy(unsigned char *arena, size_t bytes)
 {
-    static unsigned char metadata[FRAME_WORKLOAD_FRAMES];
     (void)arena;
     (void)bytes;
-    buddy = kh_buddy_init(metadata, sizeof metadata, FRAME_WORKLOAD_FRAMES, NULL);
+    make_buddy((struct kh_hooks){NULL});
+}
+
+static void start_locked_buddy(unsigned char *arena, size_t bytes)
+{
+    static atomic_bool lock;
+    (void)arena;
+    (void)bytes;
+    make_buddy(spin_hooks(&lock));
 }
 
 static size_t buddy_needed(size_t reach)
@@ -52,6 +74,8 @@ DEFINE_REPLAY(
     kh_buddy_free(buddy, (uintptr_t)*slot - 1, (unsigned)__builtin_ctz(operation->old_size)), NULL)
 
 const struct contender buddy_contender = {"kh_buddy", start_buddy, replay_buddy, buddy_needed};
+const struct contender locked_buddy_contender = {"kh_buddy-locked", start_locked_buddy,
+                                                 replay_buddy, buddy_needed};
 
 static void *take_frames(void *arena, size_t bytes)
 {

@@ -25,11 +25,10 @@ static unsigned char *arena;
 
 static const struct contender *contender_named(const char *name)
 {
-    static const struct contender *const all[] = {&heap_contender,        &kmalloc_contender,
-                                                  &small_arena_contender, &dlmalloc_contender,
-                                                  &nano_contender,        &glibc_contender,
-                                                  &mimalloc_contender,    &buddy_contender,
-                                                  &free_list_contender,   NULL};
+    static const struct contender *const all[] = {
+        &heap_contender,      &kmalloc_contender,     &small_arena_contender,  &dlmalloc_contender,
+        &nano_contender,      &glibc_contender,       &mimalloc_contender,     &buddy_contender,
+        &free_list_contender, &locked_heap_contender, &locked_buddy_contender, NULL};
     for (size_t i = 0; all[i]; i++) {
         if (strcmp(all[i]->name, name) == 0)
             return all[i];
