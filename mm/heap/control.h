@@ -43,6 +43,8 @@ struct kh_heap {
     uint32_t used_blocks;
     uint32_t rover; /* next fit resumes at the first hole that ends above this */
     uint8_t route;  /* any but the direct one has a detour */
+    bool bounded_alignment;
+    bool realloc_down;
     struct hole_index index;
 
     const struct heap_detour *detour;

@@ -7,10 +7,29 @@
 /* Call once the options are set. */
 KH_PRIVATE void kh_heap_choose_route(struct kh_heap *heap);
 
+/* How many holes that alignment rules out a search may pass, before it asks for sure_payload. */
+#define FEW_HOLES 3
+#define ALL_HOLES SIZE_MAX
+
 /* Allocates under the heap's fit policy. `alignment` is a power of two. */
-KH_PRIVATE void *kh_heap_place(struct kh_heap *heap, size_t bytes, size_t alignment);
+KH_PRIVATE void *kh_heap_place(struct kh_heap *heap, size_t bytes, size_t alignment, size_t tries);
+
+/*
+ * Makes a used block begin where the free one before it does, and hold at least `want`. Its old
+ * bytes stay where they are, within it. Returns its payload; NULL if there is no such free block,
+ * or both neighbours are not enough.
+ */
+KH_PRIVATE void *kh_heap_extend_down(struct kh_heap *heap, const struct surroundings *at,
+                                     size_t want);
 
 KH_PRIVATE void kh_heap_release(struct kh_heap *heap, const struct surroundings *at);
+
+/* A hole with this payload holds `want` at `alignment`, wherever it lies. */
+KH_INLINE size_t sure_payload(size_t want, size_t alignment, size_t align_mask)
+{
+    size_t gap = (alignment - 1) & ~align_mask;
+    return want + kh_min(gap, SIZE_MAX - want);
+}
 
 /* Tells the `changed` hook about the blocks in [offset, end). */
 KH_INLINE void announce(struct kh_heap *heap, size_t offset, size_t end)

@@ -65,6 +65,8 @@ struct kh_heap *kh_heap_init_with(void *memory, size_t bytes, const struct kh_he
     heap->no_merge = options->no_merge;
     heap->paint = options->paint;
     heap->tail_last = options->tail_last;
+    heap->bounded_alignment = options->bounded_alignment;
+    heap->realloc_down = options->realloc_down;
     kh_heap_choose_route(heap);
     return heap;
 }

@@ -7,6 +7,7 @@
 struct request {
     size_t want;
     size_t alignment;
+    size_t tries;
 };
 
 static size_t hole_payload(const struct kh_heap *heap, size_t hole)
@@ -30,9 +31,12 @@ static bool hole_serves(const struct kh_heap *heap, size_t hole, const struct re
 static size_t next_hole(const struct kh_heap *heap, size_t after, size_t least,
                         const struct request *request)
 {
+    size_t sure = kh_max(least, sure_payload(request->want, request->alignment, heap->align_mask));
     size_t hole = after;
+    size_t tried = 0;
     do
-        hole = kh_index_next(&heap->index, heap->base, hole + GRANULE, least);
+        hole = kh_index_next(&heap->index, heap->base, hole + GRANULE,
+                             tried++ < request->tries ? least : sure);
     while (hole != NO_HOLE && !hole_serves(heap, hole, request));
 
     size_t tail = heap->size;
@@ -123,9 +127,9 @@ static void index_recent_holes(struct kh_heap *heap)
     recent_raise_bounds(recent, 0, CODE_MAX);
 }
 
-void *kh_heap_place(struct kh_heap *heap, size_t bytes, size_t alignment)
+void *kh_heap_place(struct kh_heap *heap, size_t bytes, size_t alignment, size_t tries)
 {
-    struct request request = {payload_for(heap, bytes), alignment};
+    struct request request = {payload_for(heap, bytes), alignment, tries};
     if (request.want == 0)
         return NULL;
     if (heap->fit == KH_FIRST_FIT && alignment - 1 <= heap->align_mask && !heap->changed)
@@ -133,6 +137,10 @@ void *kh_heap_place(struct kh_heap *heap, size_t bytes, size_t alignment)
 
     index_recent_holes(heap);
     size_t hole = choose_hole(heap, &request);
+    if (hole == NO_HOLE && heap->bounded_alignment) {
+        request.tries = ALL_HOLES;
+        hole = choose_hole(heap, &request);
+    }
     return hole == NO_HOLE ? NULL : carve(heap, hole, &request);
 }
 
@@ -141,7 +149,8 @@ void *kh_heap_alloc_aligned(struct kh_heap *heap, size_t bytes, size_t alignment
     if (!kh_is_power_of_two(alignment))
         return NULL;
     uintptr_t saved = kh_lock(&heap->hooks);
-    void *payload = kh_heap_place(heap, bytes, alignment);
+    void *payload =
+        kh_heap_place(heap, bytes, alignment, heap->bounded_alignment ? FEW_HOLES : ALL_HOLES);
     kh_unlock(&heap->hooks, saved);
     return payload;
 }

@@ -37,21 +37,51 @@ static KH_OUTLINED void resize_by_options(struct kh_heap *heap, struct surroundi
     announce(heap, at.end - OVERHEAD - at.bytes, at.end + at.after);
 }
 
-static KH_OUTLINED void *move_block(struct kh_heap *heap, void *payload, size_t bytes,
+void *kh_heap_extend_down(struct kh_heap *heap, const struct surroundings *at, size_t want)
+{
+    if (at->before == 0 || want > at->before + at->bytes + at->after)
+        return NULL;
+    size_t start = at->end - OVERHEAD - at->bytes;
+    struct surroundings joined = {at->block - at->before, at->before + at->bytes, at->end, 0,
+                                  at->after};
+    change_hole(heap, start, at->before - OVERHEAD, 0);
+    *header_of(at->block) = 0;
+    paint_boundary(heap, at->block);
+    write_block(joined.block, joined.bytes, TAG_USED);
+    count_used(heap, at->before);
+    if (want > joined.bytes)
+        resize_by_options(heap, joined, want);
+    else
+        announce(heap, start - at->before, at->end);
+    return payload_of(joined.block);
+}
+
+/* A block that has been extended downwards is copied with no lock held, and then cut to size. */
+static KH_COLD void *move_down(struct kh_heap *heap, void *payload, size_t want)
+{
+    struct surroundings at;
+    uintptr_t saved = kh_lock(&heap->hooks);
+    void *moved =
+        find_surroundings(heap, payload, &at) ? kh_heap_extend_down(heap, &at, want) : NULL;
+    kh_unlock(&heap->hooks, saved);
+    return moved ? kh_heap_realloc(heap, kh_memmove(moved, payload, at.bytes), want) : NULL;
+}
+
+static KH_OUTLINED void *move_block(struct kh_heap *heap, void *payload, size_t want,
                                     size_t old_bytes)
 {
-    void *moved = kh_heap_alloc(heap, bytes);
-    if (moved) {
-        kh_memmove(moved, payload, old_bytes);
-        kh_heap_free(heap, payload);
-    }
+    void *moved = kh_heap_alloc(heap, want);
+    if (!moved)
+        return heap->realloc_down ? move_down(heap, payload, want) : NULL;
+    kh_memmove(moved, payload, old_bytes);
+    kh_heap_free(heap, payload);
     return moved;
 }
 
-static KH_OUTLINED void *move_small_block(struct kh_heap *heap, void *payload, size_t bytes,
+static KH_OUTLINED void *move_small_block(struct kh_heap *heap, void *payload, size_t want,
                                           size_t old_bytes)
 {
-    void *moved = alloc_core(heap, bytes);
+    void *moved = alloc_core(heap, want);
     if (moved) {
         kh_memmove(moved, payload, old_bytes);
         free_core(heap, payload);
@@ -74,7 +104,7 @@ KH_INLINE void *realloc_core(struct kh_heap *heap, void *payload, size_t want, s
     if (want == at.bytes)
         return payload;
     if (want > at.bytes + at.after) {
-        if (!by_options && at.bytes <= SHORT_COPY_BYTES)
+        if (!by_options && at.bytes <= SHORT_COPY_BYTES && !heap->realloc_down)
             return move_small_block(heap, payload, want, at.bytes);
         *to_copy = at.bytes;
         return NULL;

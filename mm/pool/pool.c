@@ -22,7 +22,7 @@ static void *alloc_aligned_in_arenas(struct kh_pool *pool, size_t bytes, size_t 
     size_t want = round_payload(bytes, pool->align_mask);
     struct arena *arena = kh_directory_next(pool, 0, want);
     for (; arena; arena = kh_directory_next(pool, arena->slot + 1U, want)) {
-        void *memory = kh_heap_place(heap_of(arena), bytes, alignment);
+        void *memory = kh_heap_place(heap_of(arena), bytes, alignment, ALL_HOLES);
         if (memory)
             return memory;
         kh_directory_set_room(pool, arena, largest_request(heap_of(arena)));

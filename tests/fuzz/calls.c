@@ -37,6 +37,8 @@ static void play(void)
                                                          .join_owners = bits & 8});
         break;
     default:
+        options.realloc_down = bits & 128;
+        options.bounded_alignment = options.fit == KH_FIRST_FIT && bits & 1;
         compare_heap(&choices, (size_t)16 * choose_size(&choices, 13), 12, options);
     }
 }

@@ -105,16 +105,32 @@ static bool is_better(const struct model *model, size_t i, size_t best)
     }
 }
 
+/* After `tries` large enough holes that alignment rules out, only the tail and sure ones count. */
+static size_t choose_block(const struct model *model, size_t want, size_t alignment, size_t tries)
+{
+    size_t least_alignment = MAX(model->options.alignment, 8U);
+    size_t sure = want + MAX(alignment, least_alignment) - least_alignment;
+    size_t best = NOWHERE;
+    for (size_t i = 0; i < model->count; i++) {
+        const struct block *block = &model->blocks[i];
+        if (block->used || block->bytes < (tries || i == model->count - 1 ? want : sure))
+            continue;
+        if (block->bytes < want + gap_before(model, block, alignment))
+            tries -= tries > 0;
+        else if (is_better(model, i, best))
+            best = i;
+    }
+    return best;
+}
+
 static unsigned char *model_alloc(struct model *model, size_t bytes, size_t alignment)
 {
     size_t want = rounded(model, bytes);
     size_t best = NOWHERE;
-    for (size_t i = 0; i < model->count; i++) {
-        const struct block *block = &model->blocks[i];
-        if (!block->used && block->bytes >= want + gap_before(model, block, alignment) &&
-            is_better(model, i, best))
-            best = i;
-    }
+    if (model->options.bounded_alignment)
+        best = choose_block(model, want, alignment, 3);
+    if (best == NOWHERE)
+        best = choose_block(model, want, alignment, SIZE_MAX);
     if (best == NOWHERE)
         return NULL;
     size_t gap = gap_before(model, &model->blocks[best], alignment);
@@ -140,6 +156,23 @@ static void model_free(struct model *model, const unsigned char *payload)
     set_free(model, i);
 }
 
+static unsigned char *model_move_down(struct model *model, size_t i, size_t want)
+{
+    const struct block *block = &model->blocks[i];
+    if (!is_free(model, i - 1))
+        return NULL;
+    size_t joined = block[-1].bytes + 8 + block->bytes;
+    if (want > joined + (is_free(model, i + 1) ? 8 + block[1].bytes : 0))
+        return NULL;
+    model->used_bytes -= block->bytes + 8;
+    model->peak = MAX(model->peak, model->used_bytes + joined + 8);
+    join(model, --i);
+    if (want > joined)
+        join(model, i);
+    take(model, i, want);
+    return model->real.base + model->blocks[i].offset + 4;
+}
+
 static unsigned char *model_realloc(struct model *model, unsigned char *payload, size_t bytes)
 {
     size_t i = index_of(model, payload);
@@ -149,7 +182,7 @@ static unsigned char *model_realloc(struct model *model, unsigned char *payload,
         unsigned char *moved = model_alloc(model, bytes, 1);
         if (moved)
             model_free(model, payload);
-        return moved;
+        return moved || !model->options.realloc_down ? moved : model_move_down(model, i, want);
     }
     if (want > have)
         join(model, i);

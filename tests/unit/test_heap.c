@@ -263,11 +263,35 @@ static void a_failed_realloc_keeps_the_block(void)
     expect_blocks(heap, "32u 32u 40f");
 }
 
-SUITE(heap, TEST(splits_and_merges), TEST(only_tags_are_written),
-      TEST(merges_repaint_swallowed_tags), TEST(changed_hook_hears_each_new_block),
-      TEST(null_zero_and_bad_arguments), TEST(bad_options_are_refused),
-      TEST(sizes_near_size_max_fail), TEST(tiny_arenas_stay_in_bounds),
-      TEST(metadata_is_within_its_budget), TEST(moving_realloc_has_the_heaps_alignment),
-      TEST(a_size_just_freed_can_be_had_again), TEST(holes_around_each_power_of_two),
-      TEST(memory_beyond_4_gib_is_left_unused), TEST(an_alignment_gap_does_not_hide_a_hole),
-      TEST(realloc_between_every_pair_of_sizes), TEST(a_failed_realloc_keeps_the_block));
+static void realloc_moves_down_only_as_an_option(void)
+{
+    for (int down = 0; down < 2; down++) {
+        char text[128] = "";
+        struct sink heard = {.buffer = text, .capacity = sizeof text - 1};
+        struct kh_heap_options options = {
+            .hooks.context = &heard, .changed = note_change, .paint = true, .realloc_down = down};
+        struct kh_heap *heap = make_exact_heap(112, options).heap;
+        void *low = kh_heap_alloc(heap, 48);
+        unsigned char *high = kh_heap_alloc(heap, 32);
+        pattern_fill(high, 32, 1);
+        kh_heap_free(heap, low);
+        CHECK(!kh_heap_realloc(heap, high, 105));
+        memset(text, 0, sizeof text);
+        heard.used = 0;
+        CHECK(kh_heap_realloc(heap, high, 64) == (down ? low : NULL));
+        CHECK(pattern_holds(down ? low : high, 32, 1));
+        CHECK(strcmp(text, down ? "0:88u 0:64u 72:32f " : "") == 0);
+        expect_blocks(heap, down ? "64u 32f" : "48f 32u 8f");
+        CHECK_EQUAL(kh_heap_free(heap, high), down ? KH_INTERIOR_POINTER : KH_OK);
+    }
+}
+
+SUITE(heap, TEST(realloc_moves_down_only_as_an_option), TEST(splits_and_merges),
+      TEST(only_tags_are_written), TEST(merges_repaint_swallowed_tags),
+      TEST(changed_hook_hears_each_new_block), TEST(null_zero_and_bad_arguments),
+      TEST(bad_options_are_refused), TEST(sizes_near_size_max_fail),
+      TEST(tiny_arenas_stay_in_bounds), TEST(metadata_is_within_its_budget),
+      TEST(moving_realloc_has_the_heaps_alignment), TEST(a_size_just_freed_can_be_had_again),
+      TEST(holes_around_each_power_of_two), TEST(memory_beyond_4_gib_is_left_unused),
+      TEST(an_alignment_gap_does_not_hide_a_hole), TEST(realloc_between_every_pair_of_sizes),
+      TEST(a_failed_realloc_keeps_the_block));

@@ -15,6 +15,7 @@ static void first_fit_from_tiny_to_large_blocks(void)
     run(2, 16 << 10, 7, 40000, plain);
     run(3, 64 << 10, 11, 40000, plain);
     run(4, 2 << 20, 16, 20000, plain);
+    run(5, 64 << 10, 11, 20000, (struct kh_heap_options){.hooks = spy_hooks});
 }
 
 static void every_combination_of_options(void)
@@ -30,6 +31,22 @@ static void every_combination_of_options(void)
         };
         run(100 + bits, 8 << 10, 7, 3000, options);
         run(200 + bits, 256 << 10, 14, 3000, options);
+    }
+}
+
+static void bounded_alignment_and_downward_realloc(void)
+{
+    for (unsigned bits = 0; bits < 16; bits++) {
+        struct kh_heap_options options = {
+            .bounded_alignment = bits % 4 != 0,
+            .realloc_down = bits % 4 != 1,
+            .alignment = bits & 4 ? 16 : 8,
+            .no_merge = bits == 7,
+            .paint = bits == 6,
+            .hooks = bits & 8 ? spy_hooks : spy_hooks_without_lock,
+        };
+        run(300 + bits, 4 << 10, 7, 6000, options);
+        run(400 + bits, 64 << 10, 11, 6000, options);
     }
 }
 
@@ -67,5 +84,5 @@ static void range_under_every_fit_and_end(void)
 }
 
 SUITE(placement, TEST(first_fit_from_tiny_to_large_blocks), TEST(every_combination_of_options),
-      TEST(pool_takes_the_lowest_fit_over_all_arenas), TEST(buddy_takes_the_lowest_block),
-      TEST(range_under_every_fit_and_end));
+      TEST(bounded_alignment_and_downward_realloc), TEST(pool_takes_the_lowest_fit_over_all_arenas),
+      TEST(buddy_takes_the_lowest_block), TEST(range_under_every_fit_and_end));

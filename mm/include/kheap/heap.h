@@ -44,6 +44,15 @@ struct kh_heap_options {
      */
     void *metadata;
     size_t metadata_bytes;
+
+    /*
+     * An aligned request tries a few holes, then takes one so large that it is sure to serve. It
+     * searches them all only before it would fail.
+     */
+    bool bounded_alignment;
+
+    /* Before a realloc fails, it moves the block down into the free block below, if that helps. */
+    bool realloc_down;
 };
 
 struct kh_heap_stats {
@@ -77,7 +86,8 @@ void *kh_heap_alloc(struct kh_heap *heap, size_t bytes);
 
 /*
  * The same at a multiple of `alignment`; the gap before the block stays free. NULL also if
- * `alignment` is not a power of two. O(log n) for each large enough hole that alignment rules out.
+ * `alignment` is not a power of two. O(log n) for each large enough hole that alignment rules out;
+ * with `bounded_alignment` and first or next fit, O(log n) unless no hole is sure to serve.
  */
 void *kh_heap_alloc_aligned(struct kh_heap *heap, size_t bytes, size_t alignment);
 
