@@ -179,11 +179,16 @@ KH_INLINE enum kh_status give_back(struct kh_buddy *buddy, unsigned level, uint6
     return KH_OK;
 }
 
+enum kh_status kh_buddy_give_back(struct kh_buddy *buddy, uint64_t frame, unsigned order)
+{
+    return give_back(buddy, order / LEVEL_ORDERS, frame, order);
+}
+
 static KH_OUTLINED enum kh_status give_back_any(struct kh_buddy *buddy, uint64_t frame,
                                                 unsigned order)
 {
     uintptr_t saved = kh_lock(&buddy->hooks);
-    enum kh_status status = give_back(buddy, order / LEVEL_ORDERS, frame, order);
+    enum kh_status status = kh_buddy_give_back(buddy, frame, order);
     kh_unlock(&buddy->hooks, saved);
     return status;
 }

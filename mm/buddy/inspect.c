@@ -1,7 +1,7 @@
 /* Looking at a buddy allocator without changing it. */
 #include "node.h"
 
-static struct kh_buddy_block block_holding(const struct kh_buddy *buddy, uint64_t frame)
+struct kh_buddy_block kh_buddy_block_at(const struct kh_buddy *buddy, uint64_t frame)
 {
     unsigned level = buddy->top;
     const struct buddy_node *node = node_of(buddy, level, frame);
@@ -31,7 +31,7 @@ enum kh_status kh_buddy_explain(struct kh_buddy *buddy, uint64_t frame)
 {
     struct kh_buddy_block block = {.state = KH_BUDDY_RESERVED};
     if (frame < buddy->frames)
-        block = block_holding(buddy, frame);
+        block = kh_buddy_block_at(buddy, frame);
     if (block.state == KH_BUDDY_RESERVED)
         return kh_misuse(&buddy->hooks, KH_FOREIGN_POINTER, frame, 0, 0);
 
@@ -46,7 +46,7 @@ bool kh_buddy_find(struct kh_buddy *buddy, uint64_t frame, struct kh_buddy_block
     if (frame >= buddy->frames)
         return false;
     uintptr_t saved = kh_lock(&buddy->hooks);
-    *block = block_holding(buddy, frame);
+    *block = kh_buddy_block_at(buddy, frame);
     kh_unlock(&buddy->hooks, saved);
     return true;
 }

@@ -139,7 +139,12 @@ KH_INLINE bool refresh_node(struct kh_buddy *buddy, unsigned level, uint64_t fra
     return true;
 }
 
-/* Report why (frame, order) names no allocated block. The lock is held. */
+/* These three are called with the lock held. The first needs a frame that is in range. */
+KH_PRIVATE struct kh_buddy_block kh_buddy_block_at(const struct kh_buddy *buddy, uint64_t frame);
+KH_PRIVATE enum kh_status kh_buddy_give_back(struct kh_buddy *buddy, uint64_t frame,
+                                             unsigned order);
+
+/* Reports why `frame` does not start the allocated block that the caller took it for. */
 KH_PRIVATE KH_COLD enum kh_status kh_buddy_explain(struct kh_buddy *buddy, uint64_t frame);
 
 #endif

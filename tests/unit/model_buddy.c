@@ -94,6 +94,33 @@ static void try_free(struct model *model, uint64_t frame, unsigned order)
     CHECK_EQUAL(kh_buddy_free(model->real, frame, order), expected);
 }
 
+/* Halves the allocated block that holds `frame`, if any, until one starts there. */
+static void cut_at(struct model *model, uint64_t frame)
+{
+    while (frame < model->frames && model->state[frame] == CONTINUES) {
+        struct kh_buddy_block block = model_find(model, frame);
+        uint8_t half = --model->state[block.frame];
+        model->state[block.frame + (UINT64_C(1) << (half - STARTS))] = half;
+    }
+}
+
+static void try_free_part(struct model *model, uint64_t frame, uint64_t count)
+{
+    enum kh_status expected = KH_OK;
+    for (uint64_t at = frame; at < frame + count && expected == KH_OK; at++) {
+        if (at == model->frames || model->state[at] == RESERVED)
+            expected = KH_FOREIGN_POINTER;
+        else if (model->state[at] == FREE)
+            expected = KH_DOUBLE_FREE;
+    }
+    CHECK_EQUAL(kh_buddy_free_part(model->real, frame, count), expected);
+    if (expected == KH_OK && count > 0) {
+        cut_at(model, frame);
+        cut_at(model, frame + count);
+        mark(model, frame, count, FREE);
+    }
+}
+
 static void try_reserve(struct model *model, uint64_t frame, uint64_t count)
 {
     enum kh_status expected = all_free(model, frame, count) ? KH_OK : KH_NO_SPACE;
@@ -123,6 +150,8 @@ static void step(struct model *model, struct choices *choices)
         try_alloc_at(model, action < 100 ? frame : frame >> order << order, order);
     else if (action < 160)
         try_free(model, action < 145 ? frame : expected.frame, order);
+    else if (action < 175)
+        try_free_part(model, frame, choose(choices, 1U << order));
     else if (action < 254)
         try_free(model, expected.frame, expected.order);
     else

@@ -103,8 +103,22 @@ static void metadata_is_checked_and_small(void)
     CHECK(kh_buddy_order(0) == 0 && kh_buddy_order(1) == 0 && kh_buddy_order(5) == 3);
 }
 
-SUITE(buddy, TEST(splits_a_low_block_before_taking_a_high_one),
-      TEST(all_of_a_power_of_two_but_no_more), TEST(top_blocks_do_not_merge_past_the_end),
-      TEST(every_other_frame_free), TEST(each_frame_of_any_run_comes_once),
-      TEST(long_reservations_are_all_or_nothing), TEST(wrong_frees_are_reported),
-      TEST(metadata_is_checked_and_small));
+static void part_of_a_block_on_any_level_can_be_freed(void)
+{
+    struct kh_buddy *buddy = make_buddy(1 << 18, &spy_hooks);
+    CHECK_EQUAL(kh_buddy_alloc(buddy, 18), 0);
+    CHECK_EQUAL(kh_buddy_free_part(buddy, 4097, 1), KH_OK);
+    CHECK_EQUAL(kh_buddy_free_part(buddy, 0, 5000), KH_DOUBLE_FREE);
+    CHECK_EQUAL(spy.last.address, 4097);
+    CHECK_EQUAL(kh_buddy_free_part(buddy, 5000, UINT64_MAX), KH_FOREIGN_POINTER);
+    CHECK(kh_buddy_free_frames(buddy) == 1 && kh_buddy_alloc(buddy, 0) == 4097);
+    CHECK_EQUAL(kh_buddy_free(buddy, 1 << 17, 17), KH_OK);
+    CHECK_EQUAL(kh_buddy_free_part(buddy, 0, 1 << 17), KH_OK);
+    CHECK_EQUAL(kh_buddy_largest_free(buddy), 1 << 18);
+}
+
+SUITE(buddy, TEST(part_of_a_block_on_any_level_can_be_freed),
+      TEST(splits_a_low_block_before_taking_a_high_one), TEST(all_of_a_power_of_two_but_no_more),
+      TEST(top_blocks_do_not_merge_past_the_end), TEST(every_other_frame_free),
+      TEST(each_frame_of_any_run_comes_once), TEST(long_reservations_are_all_or_nothing),
+      TEST(wrong_frees_are_reported), TEST(metadata_is_checked_and_small));

@@ -59,6 +59,13 @@ enum kh_status kh_buddy_alloc_at(struct kh_buddy *buddy, uint64_t frame, unsigne
 enum kh_status kh_buddy_free(struct kh_buddy *buddy, uint64_t frame, unsigned order);
 
 /*
+ * Frees any run of allocated frames. A block that it cuts is halved until it does not, and the
+ * halves outside it stay allocated, each a block of its own. Returns KH_OK or the misuse that it
+ * reported for the first frame that is not allocated. O(log n) for each block in the run.
+ */
+enum kh_status kh_buddy_free_part(struct kh_buddy *buddy, uint64_t frame, uint64_t count);
+
+/*
  * Withdraws any run of frames for good. KH_INVALID_ARGUMENT if it is out of range, KH_NO_SPACE if
  * any of it is not free; then nothing changes. O(log n), however long the run.
  */
