@@ -81,23 +81,25 @@ KH_INLINE size_t write_remainder(unsigned char *block, size_t bytes, size_t kept
 }
 
 /* A used block's payload. Any other tag, a fence's too, gives a size that footer_agrees refuses. */
-KH_INLINE uint64_t used_payload(uint32_t tag)
+KH_INLINE size_t used_payload(uint32_t tag)
 {
-    return (uint64_t)(uint32_t)(tag - GRANULE - TAG_USED) + GRANULE;
+    if (sizeof(size_t) > sizeof tag)
+        return (size_t)(uint32_t)(tag - GRANULE - TAG_USED) + GRANULE;
+    return tag == TAG_FENCE ? TAG_FENCE : tag - TAG_USED;
 }
 
 /*
  * Whether the block at `offset` can have `bytes` in an arena of `size`, and its footer is `tag`.
  * Every size read from the arena passes through this or the next function before it is trusted.
  */
-KH_INLINE bool footer_agrees(unsigned char *block, size_t offset, uint64_t bytes, uint32_t tag,
+KH_INLINE bool footer_agrees(unsigned char *block, size_t offset, size_t bytes, uint32_t tag,
                              size_t size)
 {
     if (KH_UNLIKELY(bytes % GRANULE != 0))
         return false;
-    if (KH_UNLIKELY(bytes + OVERHEAD + offset > size))
+    if (KH_UNLIKELY((uint64_t)offset + OVERHEAD + bytes > size))
         return false;
-    return *footer_of(block, (size_t)bytes) == tag;
+    return *footer_of(block, bytes) == tag;
 }
 
 /* The same from the other side, for a free block that ends at `boundary`, `room` into the arena. */

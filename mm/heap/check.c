@@ -73,28 +73,36 @@ static void audit_recent(struct audit *audit)
     expect(audit, recent->ends[TAIL_SLOT] == audit->heap->size);
 }
 
+static void audit_run(struct audit *audit, struct run run)
+{
+    unsigned char *base = audit->heap->base;
+    expect(audit, *footer_before(base + run.low) == TAG_FENCE);
+    expect(audit, *header_of(base + run.high) == TAG_FENCE);
+    audit->after_hole = false;
+    for (size_t offset = run.low; offset < run.high;) {
+        struct kh_heap_block block = describe_block(base, offset);
+        expect(audit, block_is_sound(&block, run.high));
+        if (!audit->sound)
+            return;
+        if (block.used) {
+            audit->used_bytes += OVERHEAD + block.bytes;
+            audit->used_blocks++;
+        } else {
+            audit_hole(audit, block_end(&block), block.bytes);
+        }
+        audit->after_hole = !block.used;
+        offset = block_end(&block);
+    }
+}
+
 static bool heap_is_sound(const struct kh_heap *heap)
 {
     const struct hole_index *index = &heap->index;
     struct audit audit = {.heap = heap, .sound = true};
 
-    for (size_t offset = 0; offset < heap->size;) {
-        struct kh_heap_block block = describe_block(heap->base, offset);
-        if (!block_is_sound(&block, heap->size))
-            return false;
-        if (block.used) {
-            audit.used_bytes += OVERHEAD + block.bytes;
-            audit.used_blocks++;
-        } else {
-            audit_hole(&audit, block_end(&block), block.bytes);
-        }
-        audit.after_hole = !block.used;
-        offset = block_end(&block);
-    }
+    for (struct run run = {0, 0}; next_run(heap, &run);)
+        audit_run(&audit, run);
     finish_leaves_before(&audit, leaf_count(index));
-
-    expect(&audit, *footer_before(heap->base) == TAG_FENCE);
-    expect(&audit, *header_of(heap->base + heap->size) == TAG_FENCE);
     audit_recent(&audit);
     expect(&audit, audit.used_bytes == used_bytes(heap));
     expect(&audit, audit.used_blocks == heap->used_blocks);

@@ -22,6 +22,12 @@ struct heap_detour {
     enum kh_status (*free)(struct kh_heap *heap, void *payload);
 };
 
+/* Blocks between two fences: the offsets of the first header and of the last fence. */
+struct run {
+    uint32_t low;
+    uint32_t high; /* 0 stands for no run */
+};
+
 enum heap_route {
     ROUTE_DIRECT,
     ROUTE_LOCKED,
@@ -45,6 +51,8 @@ struct kh_heap {
     uint8_t route;  /* any but the direct one has a detour */
     bool bounded_alignment;
     bool realloc_down;
+    uint8_t page_shift;
+    struct run *runs; /* by page, if the heap is sparse; else NULL, and it is one run */
     struct hole_index index;
 
     const struct heap_detour *detour;
@@ -65,16 +73,50 @@ struct surroundings {
     size_t after;
 };
 
+/* Only for a sparse heap. */
+KH_INLINE const struct run *run_at(const struct kh_heap *heap, size_t offset)
+{
+    return &heap->runs[offset >> heap->page_shift];
+}
+
+/* Steps to the next run. Start from none; false after the last. */
+KH_INLINE bool next_run(const struct kh_heap *heap, struct run *run)
+{
+    size_t offset = run->high;
+    *run = (struct run){0, (uint32_t)heap->size};
+    for (; heap->runs && offset < heap->size;
+         offset = ((offset >> heap->page_shift) + 1) << heap->page_shift) {
+        *run = *run_at(heap, offset);
+        if (offset < run->high)
+            break;
+    }
+    return offset < heap->size;
+}
+
+/* Whether the free block that ends at `end` has the header that its footer, `bytes`, promises. */
+KH_INLINE bool hole_is_sound(const struct kh_heap *heap, size_t end, size_t bytes)
+{
+    return header_agrees(heap->base + end, bytes, heap->runs ? end - run_at(heap, end)->low : end);
+}
+
 /* Walk the blocks to say what is wrong with a pointer, or with the heap; report and return it. */
 KH_PRIVATE KH_COLD enum kh_status kh_heap_explain_pointer(struct kh_heap *heap,
                                                           const void *payload);
 KH_PRIVATE KH_COLD enum kh_status kh_heap_explain_damage(struct kh_heap *heap);
+
+/* The same, but returns NULL, so that an allocation can end by jumping to it. */
+KH_PRIVATE KH_COLD void *kh_heap_refuse_damaged(struct kh_heap *heap);
 
 /* The slow halves of the two functions that follow. `slot` is where `end` was located. */
 KH_PRIVATE enum kh_status kh_heap_admit(struct kh_heap *heap, size_t end, size_t bytes,
                                         size_t slot);
 KH_PRIVATE enum kh_status kh_heap_promote(struct kh_heap *heap, size_t end, size_t bytes,
                                           size_t slot, size_t old_bytes);
+
+KH_INLINE bool is_recent(const struct kh_heap *heap, size_t slot, size_t end, size_t bytes)
+{
+    return heap->recent.ends[slot] == (uint32_t)end && heap->recent.bytes[slot] == (uint32_t)bytes;
+}
 
 /*
  * Records that the hole that ends at `end` has a new size. Either size may be 0. It cannot fail,
@@ -84,7 +126,7 @@ KH_INLINE enum kh_status change_hole(struct kh_heap *heap, size_t end, size_t ol
                                      size_t bytes)
 {
     size_t slot = recent_locate(&heap->recent, end);
-    if (heap->recent.ends[slot] != (uint32_t)end || heap->recent.bytes[slot] != (uint32_t)old_bytes)
+    if (!is_recent(heap, slot, end, old_bytes))
         return kh_heap_promote(heap, end, bytes, slot, old_bytes);
     recent_resize(&heap->recent, slot, bytes);
     return KH_OK;
@@ -107,16 +149,19 @@ KH_INLINE size_t round_payload(size_t bytes, size_t align_mask)
 }
 
 /* The payload that serves a request, or 0 if the request is 0 or beyond any heap. */
-KH_INLINE size_t payload_for(const struct kh_heap *heap, size_t bytes)
+KH_INLINE size_t payload_for(size_t bytes, size_t align_mask)
 {
     return KH_UNLIKELY(bytes - 1 >= KH_HEAP_MAX_BYTES - OVERHEAD)
                ? 0
-               : round_payload(bytes, heap->align_mask);
+               : round_payload(bytes, align_mask);
 }
 
 KH_INLINE size_t largest_request(const struct kh_heap *heap)
 {
     size_t largest = index_largest(&heap->index);
+#if KH_SHORTCUTS
+#pragma GCC unroll 8
+#endif
     for (size_t slot = 0; slot < RECENT_SLOTS; slot++)
         largest = kh_max(largest, heap->recent.bytes[slot]);
     return largest;
@@ -136,32 +181,41 @@ KH_INLINE bool find_used(const struct kh_heap *heap, const void *payload, size_t
         return false;
 
     uint32_t tag = *header_of(at->block);
-    uint64_t bytes = used_payload(tag);
-    at->bytes = (size_t)bytes;
+    at->bytes = used_payload(tag);
+    KH_FORGET(at->bytes);
     at->end = offset + OVERHEAD + at->bytes;
-    return footer_agrees(at->block, offset, bytes, tag, size);
+    return footer_agrees(at->block, offset, at->bytes, tag, size);
+}
+
+/* What find_used said of a block that it has vouched for. */
+KH_INLINE struct surroundings found_before(const struct kh_heap *heap, unsigned char *block)
+{
+    size_t bytes = *header_of(block) - TAG_USED;
+    return (struct surroundings){block, bytes, (size_t)(block_after(block, bytes) - heap->base), 0,
+                                 0};
 }
 
 /* These two say whether that neighbour is used, or free with sound tags, and record its size. */
-KH_INLINE bool find_previous(struct surroundings *at)
+KH_INLINE bool find_previous(struct surroundings *at, size_t low)
 {
     uint32_t tag = *footer_before(at->block);
     at->before = tag & TAG_USED ? 0 : OVERHEAD + tag;
-    return tag & TAG_USED || header_agrees(at->block, tag, at->end - OVERHEAD - at->bytes);
+    return tag & TAG_USED || header_agrees(at->block, tag, at->end - OVERHEAD - at->bytes - low);
 }
 
-KH_INLINE bool find_next(const struct kh_heap *heap, struct surroundings *at)
+KH_INLINE bool find_next(struct surroundings *at, size_t high)
 {
     unsigned char *next = block_after(at->block, at->bytes);
     uint32_t tag = *header_of(next);
     at->after = tag & TAG_USED ? 0 : OVERHEAD + tag;
-    return tag & TAG_USED || footer_agrees(next, at->end, tag, tag, heap->size);
+    return tag & TAG_USED || footer_agrees(next, at->end, tag, tag, high);
 }
 
 KH_INLINE bool find_surroundings(const struct kh_heap *heap, const void *payload,
                                  struct surroundings *at)
 {
-    return find_used(heap, payload, heap->size, at) && find_previous(at) && find_next(heap, at);
+    return find_used(heap, payload, heap->size, at) && find_previous(at, 0) &&
+           find_next(at, heap->size);
 }
 
 KH_INLINE size_t used_bytes(const struct kh_heap *heap)
@@ -187,8 +241,8 @@ KH_INLINE void note_high_water(struct kh_heap *heap, size_t end)
 KH_INLINE void *hand_out(struct kh_heap *heap, unsigned char *block, size_t bytes)
 {
     heap->used_blocks++;
-    count_used(heap, OVERHEAD + bytes);
     write_block(block, bytes, TAG_USED);
+    count_used(heap, OVERHEAD + bytes);
     return payload_of(block);
 }
 
@@ -196,12 +250,6 @@ KH_INLINE void take_back(struct kh_heap *heap, size_t bytes)
 {
     heap->used_blocks--;
     heap->below_peak += (uint32_t)(OVERHEAD + bytes);
-}
-
-KH_INLINE void *refuse_damaged(struct kh_heap *heap)
-{
-    kh_heap_explain_damage(heap);
-    return NULL;
 }
 
 #endif

@@ -16,27 +16,35 @@ static enum kh_status judge_pointer(const struct kh_heap *heap, const void *payl
 static enum kh_status explain(struct kh_heap *heap, const void *payload)
 {
     unsigned char *base = heap->base;
-    const void *address = footer_before(base);
-    struct kh_heap_block block = {payload_of(base), 0, 0, false};
-    enum kh_status kind = *footer_before(base) == TAG_FENCE ? KH_OK : KH_DAMAGED_TAG;
+    const void *address = payload;
+    struct kh_heap_block block = {NULL, 0, 0, false};
+    bool is_outside = payload && (uintptr_t)payload - (uintptr_t)base >= heap->size;
+    enum kh_status kind = is_outside ? KH_FOREIGN_POINTER : KH_OK;
 
-    for (size_t offset = 0; kind == KH_OK; offset = block_end(&block)) {
-        address = base + offset;
-        if (offset == heap->size) {
-            block.payload = NULL;
-            kind = *header_of(base + offset) == TAG_FENCE ? KH_DAMAGED_INDEX : KH_DAMAGED_TAG;
-            break;
-        }
-        block = describe_block(base, offset);
-        if (!block_is_sound(&block, heap->size)) {
-            kind = KH_DAMAGED_TAG;
-        } else if ((uintptr_t)payload - (uintptr_t)address < OVERHEAD + block.bytes) {
-            address = payload;
-            kind = judge_pointer(heap, payload, &block);
+    for (struct run run = {0, 0}; kind == KH_OK && next_run(heap, &run);) {
+        address = footer_before(base + run.low);
+        block.payload = payload_of(base + run.low);
+        kind = *footer_before(base + run.low) == TAG_FENCE ? KH_OK : KH_DAMAGED_TAG;
+        for (size_t offset = run.low; kind == KH_OK; offset = block_end(&block)) {
+            address = base + offset;
+            if (offset == run.high) {
+                block.payload = NULL;
+                kind = *header_of(base + offset) == TAG_FENCE ? KH_OK : KH_DAMAGED_TAG;
+                break;
+            }
+            block = describe_block(base, offset);
+            if (!block_is_sound(&block, run.high)) {
+                kind = KH_DAMAGED_TAG;
+            } else if ((uintptr_t)payload - (uintptr_t)address < OVERHEAD + block.bytes) {
+                address = payload;
+                kind = judge_pointer(heap, payload, &block);
+            }
         }
     }
-    return kh_misuse(&heap->hooks, kind, (uintptr_t)address, (uintptr_t)block.payload,
-                     address == payload ? block.bytes : 0);
+    struct kh_report report = {kind == KH_OK ? KH_DAMAGED_INDEX : kind, (uintptr_t)address,
+                               (uintptr_t)block.payload, address == payload ? block.bytes : 0,
+                               NULL};
+    return kh_deliver(&heap->hooks, &report);
 }
 
 enum kh_status kh_heap_explain_damage(struct kh_heap *heap)
@@ -44,9 +52,13 @@ enum kh_status kh_heap_explain_damage(struct kh_heap *heap)
     return explain(heap, NULL);
 }
 
+void *kh_heap_refuse_damaged(struct kh_heap *heap)
+{
+    explain(heap, NULL);
+    return NULL;
+}
+
 enum kh_status kh_heap_explain_pointer(struct kh_heap *heap, const void *payload)
 {
-    if ((uintptr_t)payload - (uintptr_t)heap->base < heap->size)
-        return explain(heap, payload);
-    return payload ? kh_misuse(&heap->hooks, KH_FOREIGN_POINTER, (uintptr_t)payload, 0, 0) : KH_OK;
+    return payload ? explain(heap, payload) : KH_OK;
 }

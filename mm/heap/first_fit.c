@@ -19,8 +19,8 @@ static KH_OUTLINED void *cut_indexed(struct kh_heap *heap, size_t want, size_t e
 {
     unsigned char *boundary = heap->base + end;
     size_t bytes = *footer_before(boundary);
-    if (KH_UNLIKELY(!header_agrees(boundary, bytes, end)))
-        return refuse_damaged(heap);
+    if (KH_UNLIKELY(!hole_is_sound(heap, end, bytes)))
+        return kh_heap_refuse_damaged(heap);
 
     unsigned char *block = block_before(boundary, bytes);
     size_t rest = write_remainder(block, bytes, want);
@@ -35,7 +35,7 @@ static KH_OUTLINED void *cut_indexed(struct kh_heap *heap, size_t want, size_t e
 KH_INLINE void *cut_lower(struct kh_heap *heap, size_t want, size_t slot, size_t end)
 {
     if (KH_UNLIKELY(end == NO_HOLE))
-        return refuse_damaged(heap);
+        return kh_heap_refuse_damaged(heap);
     if ((uint32_t)end <= heap->recent.ends[slot])
         return cut_indexed(heap, want, end);
     KH_ASSUME(slot < TAIL_SLOT);
@@ -58,8 +58,8 @@ KH_OUTLINED void *kh_heap_search(struct kh_heap *heap, size_t want, size_t slot)
 static void *cut_hole(struct kh_heap *heap, size_t end, size_t bytes, size_t want)
 {
     unsigned char *boundary = heap->base + end;
-    if (*footer_before(boundary) != bytes || !header_agrees(boundary, bytes, end))
-        return refuse_damaged(heap);
+    if (*footer_before(boundary) != bytes || !hole_is_sound(heap, end, bytes))
+        return kh_heap_refuse_damaged(heap);
     unsigned char *block = block_before(boundary, bytes);
     change_hole(heap, end, bytes, write_remainder(block, bytes, want));
     note_high_water(heap, end - bytes + want);
@@ -75,7 +75,7 @@ void *kh_heap_first_fit(struct kh_heap *heap, size_t want)
         size_t indexed = want < LARGE_HOLE ? index_first_small(&heap->index, heap->base, want)
                                            : kh_index_first_large(&heap->index, heap->base, want);
         if (indexed == NO_HOLE)
-            return refuse_damaged(heap);
+            return kh_heap_refuse_damaged(heap);
         if (indexed < end) {
             end = indexed;
             bytes = *footer_before(heap->base + end);
@@ -86,7 +86,7 @@ void *kh_heap_first_fit(struct kh_heap *heap, size_t want)
 
 KH_OUTLINED void *kh_heap_alloc_any_size(struct kh_heap *heap, size_t bytes)
 {
-    size_t want = payload_for(heap, bytes);
+    size_t want = payload_for(bytes, heap->align_mask);
     return want ? first_fit(heap, want) : NULL;
 }
 
@@ -97,10 +97,21 @@ void *kh_heap_alloc(struct kh_heap *heap, size_t bytes)
     return alloc_core(heap, bytes);
 }
 
-KH_OUTLINED enum kh_status kh_heap_merge(struct kh_heap *heap, unsigned char *block, size_t bytes,
-                                         size_t end)
+KH_OUTLINED enum kh_status kh_heap_merge(struct kh_heap *heap, unsigned char *block)
 {
-    return merge_both_ways(heap, block, bytes, end, (struct free_ending){add_hole, change_hole});
+    struct surroundings at = found_before(heap, block);
+    if (KH_UNLIKELY(!find_previous(&at, 0)) || KH_UNLIKELY(!find_next(&at, heap->size)))
+        return kh_heap_explain_damage(heap);
+    return merge(heap, &at);
+}
+
+KH_OUTLINED enum kh_status kh_heap_join_indexed(struct kh_heap *heap, size_t start, size_t before,
+                                                size_t end, size_t after)
+{
+    if (before != OVERHEAD)
+        index_shrink(&heap->index, heap->base, start, before - OVERHEAD, true);
+    return join_next(heap, heap->base + start - before, end - start + before - OVERHEAD, end,
+                     after);
 }
 
 enum kh_status kh_heap_free(struct kh_heap *heap, void *payload)

@@ -1,6 +1,6 @@
 /*
- * The fast paths: allocation by first fit and freeing with immediate merging, with no lock.
- * They are inline so that kh_pool pays for one call, not two. Each slow path is a function of its
+ * The core: allocation by first fit and freeing with immediate merging, with no lock. It is inline,
+ * so that a route which takes a lock pays for no further call. Each slow path is a function of its
  * own, entered by a jump, so that the fast ones need to save no registers.
  */
 #ifndef KH_HEAP_FIRST_FIT_H
@@ -18,8 +18,11 @@ KH_PRIVATE void *kh_heap_first_fit(struct kh_heap *heap, size_t want);
 KH_PRIVATE void *kh_heap_alloc_any_size(struct kh_heap *heap, size_t bytes);
 
 /* Frees a block that find_used has vouched for, with no shortcuts. */
-KH_PRIVATE enum kh_status kh_heap_merge(struct kh_heap *heap, unsigned char *block, size_t bytes,
-                                        size_t end);
+KH_PRIVATE enum kh_status kh_heap_merge(struct kh_heap *heap, unsigned char *block);
+
+/* The end of a free whose block, from `start` to `end`, follows a hole that is not recent. */
+KH_PRIVATE enum kh_status kh_heap_join_indexed(struct kh_heap *heap, size_t start, size_t before,
+                                               size_t end, size_t after);
 
 KH_INLINE void *cut_recent(struct kh_heap *heap, size_t want, size_t slot)
 {
@@ -28,7 +31,7 @@ KH_INLINE void *cut_recent(struct kh_heap *heap, size_t want, size_t slot)
     KH_FORGET(block);
     if (KH_UNLIKELY(*header_of(block) != (uint32_t)bytes) ||
         KH_UNLIKELY(*footer_of(block, bytes) != (uint32_t)bytes))
-        return refuse_damaged(heap);
+        return kh_heap_refuse_damaged(heap);
     if (slot == TAIL_SLOT)
         note_high_water(heap, heap->size - bytes + want);
     recent_resize(&heap->recent, slot, write_remainder(block, bytes, want));
@@ -46,10 +49,11 @@ KH_INLINE bool index_may_beat(struct kh_heap *heap, size_t want, size_t slot)
     return false;
 }
 
-/* `want` is a rounded payload, and not 0. If nothing fits, `otherwise` has the last word. */
-KH_INLINE void *first_fit_or(struct kh_heap *heap, size_t want,
-                             void *(*otherwise)(void *context, size_t want), void *context)
+/* `want` is a rounded payload, and not 0. */
+KH_INLINE void *first_fit(struct kh_heap *heap, size_t want)
 {
+    if (!KH_SHORTCUTS)
+        return kh_heap_first_fit(heap, want);
     size_t slot = recent_first(&heap->recent, want);
     if (slot != TAIL_SLOT) {
         KH_FORGET(slot);
@@ -59,14 +63,8 @@ KH_INLINE void *first_fit_or(struct kh_heap *heap, size_t want,
     }
     if (index_may_beat(heap, want, TAIL_SLOT))
         return kh_heap_search(heap, want, TAIL_SLOT);
-    if (heap->recent.bytes[TAIL_SLOT] >= (uint32_t)want)
-        return cut_recent(heap, want, TAIL_SLOT);
-    return otherwise ? otherwise(context, want) : NULL;
-}
-
-KH_INLINE void *first_fit(struct kh_heap *heap, size_t want)
-{
-    return KH_SHORTCUTS ? first_fit_or(heap, want, NULL, NULL) : kh_heap_first_fit(heap, want);
+    return heap->recent.bytes[TAIL_SLOT] >= (uint32_t)want ? cut_recent(heap, want, TAIL_SLOT)
+                                                           : NULL;
 }
 
 KH_INLINE void *alloc_core(struct kh_heap *heap, size_t bytes)
@@ -74,71 +72,92 @@ KH_INLINE void *alloc_core(struct kh_heap *heap, size_t bytes)
     if (!KH_SHORTCUTS || KH_UNLIKELY(bytes - 1 >= SMALL_REQUEST))
         return kh_heap_alloc_any_size(heap, bytes);
     size_t want = round_payload(bytes, heap->align_mask);
+    KH_FORGET(want);
     KH_ASSUME(want < LARGE_HOLE);
     return first_fit(heap, want);
 }
 
-/*
- * What a free does last, once the tags are written. `next_bytes` is from the hole that it joined.
- */
-struct free_ending {
-    enum kh_status (*new_hole)(struct kh_heap *heap, size_t end, size_t bytes);
-    enum kh_status (*grown_hole)(struct kh_heap *heap, size_t end, size_t next_bytes, size_t bytes);
-};
+/* Makes one hole of a block, which ends at `end`, and the `after` bytes of free block above it. */
+KH_INLINE enum kh_status join_next(struct kh_heap *heap, unsigned char *block, size_t bytes,
+                                   size_t end, size_t after)
+{
+    write_block(block, bytes + after, 0);
+    if (KH_SHORTCUTS && after == 0)
+        return add_hole(heap, end, bytes);
+    return change_hole(heap, end + after, after ? after - OVERHEAD : 0, bytes + after);
+}
 
-/* Frees a block, that find_used has vouched for, whose predecessor is used. */
-KH_INLINE enum kh_status merge_forwards(struct kh_heap *heap, const struct surroundings *at,
-                                        struct free_ending ending)
+/* Frees a block whose surroundings have been found sound. */
+KH_INLINE enum kh_status merge(struct kh_heap *heap, const struct surroundings *at)
+{
+    struct recent_holes *recent = &heap->recent;
+    unsigned char *first = at->block - at->before;
+    size_t bytes = at->before + at->bytes;
+    take_back(heap, at->bytes);
+    if (at->before != 0) {
+        *header_of(at->block) = 0; /* so that a second free cannot pass */
+        size_t start = at->end - OVERHEAD - at->bytes;
+        size_t slot = recent_locate(recent, start);
+        if (!KH_SHORTCUTS) {
+            change_hole(heap, start, at->before - OVERHEAD, 0);
+        } else if (!is_recent(heap, slot, start, at->before - OVERHEAD)) {
+            return kh_heap_join_indexed(heap, start, at->before, at->end, at->after);
+        } else if (at->after == 0 && (uint32_t)at->end < recent->ends[slot + 1]) {
+            /* The hole grows upwards past no other, so its slot and that slot's bound still do. */
+            write_block(first, bytes, 0);
+            recent->ends[slot] = (uint32_t)at->end;
+            recent_resize(recent, slot, bytes);
+            return KH_OK;
+        } else {
+            recent_resize(recent, slot, 0);
+        }
+    }
+    return join_next(heap, first, bytes, at->end, at->after);
+}
+
+/* Frees any block that find_used has vouched for, or reports the damage beside it. */
+typedef enum kh_status general_free(struct kh_heap *heap, unsigned char *block);
+
+/*
+ * The usual free: the block before is used, and the hole comes to no more than `limit`. `high` is
+ * where the block's run ends. Anything else is left to `otherwise`.
+ */
+KH_INLINE enum kh_status free_found(struct kh_heap *heap, const struct surroundings *at,
+                                    size_t high, uint32_t limit, general_free *otherwise)
 {
     size_t bytes = at->bytes;
+    if (!KH_SHORTCUTS || !(*footer_before(at->block) & TAG_USED))
+        return otherwise(heap, at->block);
+
     unsigned char *next = block_after(at->block, bytes);
     size_t next_bytes = *header_of(next);
     if (next_bytes & TAG_USED) {
+        if (KH_UNLIKELY((uint32_t)bytes > limit))
+            return otherwise(heap, at->block);
         take_back(heap, bytes);
         write_block(at->block, bytes, 0);
-        return ending.new_hole(heap, at->end, bytes);
+        return add_hole(heap, at->end, bytes);
     }
-    if (KH_UNLIKELY(!footer_agrees(next, at->end, next_bytes, (uint32_t)next_bytes, heap->size)))
-        return kh_heap_explain_damage(heap);
+    if (KH_UNLIKELY(!footer_agrees(next, at->end, next_bytes, (uint32_t)next_bytes, high)))
+        return otherwise(heap, at->block);
+    KH_FORGET(bytes);
+    size_t joined = bytes + OVERHEAD + next_bytes;
+    if (KH_UNLIKELY((uint32_t)joined > limit))
+        return otherwise(heap, at->block);
     take_back(heap, bytes);
-    bytes += OVERHEAD + next_bytes;
-    *header_of(at->block) = *footer_of(next, next_bytes) = (uint32_t)bytes;
-    return ending.grown_hole(heap, at->end + OVERHEAD + next_bytes, next_bytes, bytes);
-}
-
-/* The same whatever the predecessor. */
-KH_INLINE enum kh_status merge_both_ways(struct kh_heap *heap, unsigned char *block, size_t bytes,
-                                         size_t end, struct free_ending ending)
-{
-    struct surroundings at = {block, bytes, end, 0, 0};
-    if (KH_UNLIKELY(!find_previous(&at)) || KH_UNLIKELY(!find_next(heap, &at)))
-        return kh_heap_explain_damage(heap);
-
-    /* A merge may swallow the header; it is cleared all the same, so a second free cannot pass. */
-    take_back(heap, bytes);
-    *header_of(block) = 0;
-    if (at.before != 0)
-        change_hole(heap, end - OVERHEAD - bytes, at.before - OVERHEAD, 0);
-    bytes += at.before + at.after;
-    write_block(block - at.before, bytes, 0);
-    if (KH_SHORTCUTS && at.after == 0)
-        return ending.new_hole(heap, end, bytes);
-    return ending.grown_hole(heap, end + at.after, at.after ? at.after - OVERHEAD : 0, bytes);
-}
-
-KH_INLINE bool follows_used_block(const struct surroundings *at)
-{
-    return *footer_before(at->block) & TAG_USED;
+    *header_of(at->block) = *footer_of(next, next_bytes) = (uint32_t)joined;
+    return change_hole(heap, at->end + OVERHEAD + next_bytes, next_bytes, joined);
 }
 
 KH_INLINE enum kh_status free_core(struct kh_heap *heap, void *payload)
 {
     struct surroundings at;
+    if (!KH_SHORTCUTS)
+        return find_surroundings(heap, payload, &at) ? merge(heap, &at)
+                                                     : kh_heap_explain_pointer(heap, payload);
     if (KH_UNLIKELY(!find_used(heap, payload, heap->size, &at)))
         return kh_heap_explain_pointer(heap, payload);
-    if (KH_SHORTCUTS && follows_used_block(&at))
-        return merge_forwards(heap, &at, (struct free_ending){add_hole, change_hole});
-    return kh_heap_merge(heap, at.block, at.bytes, at.end);
+    return free_found(heap, &at, heap->size, UINT32_MAX, kh_heap_merge);
 }
 
 /*

@@ -8,16 +8,24 @@
 KH_PRIVATE void kh_heap_choose_route(struct kh_heap *heap);
 
 /* How many holes that alignment rules out a search may pass, before it asks for sure_payload. */
-#define FEW_HOLES 3
+#define FEW_HOLES 2
 #define ALL_HOLES SIZE_MAX
 
-/* Allocates under the heap's fit policy. `alignment` is a power of two. */
-KH_PRIVATE void *kh_heap_place(struct kh_heap *heap, size_t bytes, size_t alignment, size_t tries);
+struct placing {
+    size_t want;      /* a rounded payload, and not 0 */
+    size_t alignment; /* a power of two */
+    size_t tries;
+};
+
+KH_PRIVATE bool kh_heap_hole_serves(const struct kh_heap *heap, size_t hole,
+                                    const struct placing *request);
+
+/* Allocates from a hole that serves. NULL if it is damaged. */
+KH_PRIVATE void *kh_heap_carve(struct kh_heap *heap, size_t hole, const struct placing *request);
 
 /*
- * Makes a used block begin where the free one before it does, and hold at least `want`. Its old
- * bytes stay where they are, within it. Returns its payload; NULL if there is no such free block,
- * or both neighbours are not enough.
+ * Makes a used block take in the free one before it, and as much of the one after as `want` needs.
+ * Its old bytes stay where they are, within it. Returns its payload; NULL if that is not enough.
  */
 KH_PRIVATE void *kh_heap_extend_down(struct kh_heap *heap, const struct surroundings *at,
                                      size_t want);

@@ -98,13 +98,28 @@ static size_t next_leaf(const struct hole_index *index, size_t leaf, size_t want
     return code_tree_next(&index->codes, leaf, size_code(want));
 }
 
+/* Drops the ends before `position`, which is in the cursor's leaf. Marks that touch are pairs. */
+static void skip_ends_before(struct leaf_cursor *cursor, uint64_t position)
+{
+    uint64_t own = end_marks(position);
+    uint64_t first = own & -own;
+    unsigned run_start = kh_highest_bit((~cursor->marks & (first - 1)) << 1 | 1);
+    bool ends_a_pair = (kh_lowest_bit(first) - run_start) % 2;
+    bool is_earlier_half = (cursor->marks & own) != own;
+    cursor->marks &= -(ends_a_pair || is_earlier_half ? first << 1 : first);
+}
+
 size_t kh_index_next(const struct hole_index *index, unsigned char *base, size_t from, size_t want)
 {
-    size_t leaf = leaf_of(position_of(index, from));
-    for (; (leaf = next_leaf(index, leaf, want)) != CODE_NONE; leaf++) {
-        for (struct leaf_cursor cursor = open_leaf(index, leaf); cursor.marks;) {
+    uint64_t position = position_of(index, from);
+    for (size_t leaf = leaf_of(position); (leaf = next_leaf(index, leaf, want)) != CODE_NONE;
+         leaf++) {
+        struct leaf_cursor cursor = open_leaf(index, leaf);
+        if (leaf == leaf_of(position))
+            skip_ends_before(&cursor, position);
+        while (cursor.marks) {
             size_t end = next_end(index, &cursor);
-            if (end >= from && *footer_before(base + end) >= want)
+            if (*footer_before(base + end) >= want)
                 return end;
         }
     }

@@ -47,7 +47,7 @@ KH_PRIVATE size_t kh_index_bytes(size_t arena_bytes, bool holes_touch);
 KH_PRIVATE void kh_index_init(struct hole_index *index, void *memory, size_t arena_bytes,
                               bool holes_touch);
 
-/* The end of the lowest hole that ends at or above `from` and holds `want`, or NO_HOLE. */
+/* The lowest hole that ends at or above `from`, a multiple of 8, and holds `want`; or NO_HOLE. */
 KH_PRIVATE size_t kh_index_next(const struct hole_index *index, unsigned char *base, size_t from,
                                 size_t want);
 

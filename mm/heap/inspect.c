@@ -30,22 +30,30 @@ struct kh_heap_stats kh_heap_get_stats(struct kh_heap *heap)
     return stats;
 }
 
+static enum kh_status walk_blocks(struct kh_heap *heap,
+                                  bool (*visit)(void *context, const struct kh_heap_block *block),
+                                  void *context)
+{
+    for (struct run run = {0, 0}; next_run(heap, &run);) {
+        size_t bytes = run.high - run.low;
+        for (size_t offset = 0; offset < bytes;) {
+            struct kh_heap_block block = describe_block(heap->base + run.low, offset);
+            if (!block_is_sound(&block, bytes))
+                return kh_heap_explain_damage(heap);
+            if (!visit(context, &block))
+                return KH_OK;
+            offset = block_end(&block);
+        }
+    }
+    return KH_OK;
+}
+
 enum kh_status kh_heap_walk(struct kh_heap *heap,
                             bool (*visit)(void *context, const struct kh_heap_block *block),
                             void *context)
 {
-    enum kh_status status = KH_OK;
     uintptr_t saved = kh_lock(&heap->hooks);
-    for (size_t offset = 0; offset < heap->size;) {
-        struct kh_heap_block block = describe_block(heap->base, offset);
-        if (!block_is_sound(&block, heap->size)) {
-            status = kh_heap_explain_damage(heap);
-            break;
-        }
-        if (!visit(context, &block))
-            break;
-        offset = block_end(&block);
-    }
+    enum kh_status status = walk_blocks(heap, visit, context);
     kh_unlock(&heap->hooks, saved);
     return status;
 }

@@ -4,24 +4,18 @@
  */
 #include "general.h"
 
-struct request {
-    size_t want;
-    size_t alignment;
-    size_t tries;
-};
-
 static size_t hole_payload(const struct kh_heap *heap, size_t hole)
 {
     return hole == heap->size ? heap->recent.bytes[TAIL_SLOT] : *footer_before(heap->base + hole);
 }
 
-static size_t alignment_gap(const struct kh_heap *heap, size_t hole, const struct request *request)
+static size_t alignment_gap(const struct kh_heap *heap, size_t hole, const struct placing *request)
 {
     uintptr_t payload = (uintptr_t)footer_before(heap->base + hole) - hole_payload(heap, hole);
     return kh_padding(payload, request->alignment);
 }
 
-static bool hole_serves(const struct kh_heap *heap, size_t hole, const struct request *request)
+bool kh_heap_hole_serves(const struct kh_heap *heap, size_t hole, const struct placing *request)
 {
     size_t bytes = hole_payload(heap, hole);
     return bytes >= request->want && bytes - request->want >= alignment_gap(heap, hole, request);
@@ -29,7 +23,7 @@ static bool hole_serves(const struct kh_heap *heap, size_t hole, const struct re
 
 /* The lowest candidate that ends above `after`, has `least` bytes and serves the request. */
 static size_t next_hole(const struct kh_heap *heap, size_t after, size_t least,
-                        const struct request *request)
+                        const struct placing *request)
 {
     size_t sure = kh_max(least, sure_payload(request->want, request->alignment, heap->align_mask));
     size_t hole = after;
@@ -37,22 +31,22 @@ static size_t next_hole(const struct kh_heap *heap, size_t after, size_t least,
     do
         hole = kh_index_next(&heap->index, heap->base, hole + GRANULE,
                              tried++ < request->tries ? least : sure);
-    while (hole != NO_HOLE && !hole_serves(heap, hole, request));
+    while (hole != NO_HOLE && !kh_heap_hole_serves(heap, hole, request));
 
     size_t tail = heap->size;
     if (hole == NO_HOLE && !heap->tail_last && after < tail && hole_payload(heap, tail) >= least &&
-        hole_serves(heap, tail, request))
+        kh_heap_hole_serves(heap, tail, request))
         return tail;
     return hole;
 }
 
-static size_t next_fit(const struct kh_heap *heap, const struct request *request)
+static size_t next_fit(const struct kh_heap *heap, const struct placing *request)
 {
     size_t hole = next_hole(heap, heap->rover, request->want, request);
     return hole != NO_HOLE ? hole : next_hole(heap, 0, request->want, request);
 }
 
-static size_t best_fit(const struct kh_heap *heap, const struct request *request)
+static size_t best_fit(const struct kh_heap *heap, const struct placing *request)
 {
     size_t best = next_hole(heap, 0, request->want, request);
     for (size_t hole = best; hole != NO_HOLE && hole_payload(heap, best) != request->want;) {
@@ -63,7 +57,7 @@ static size_t best_fit(const struct kh_heap *heap, const struct request *request
     return best;
 }
 
-static size_t worst_fit(const struct kh_heap *heap, const struct request *request)
+static size_t worst_fit(const struct kh_heap *heap, const struct placing *request)
 {
     size_t largest = heap->tail_last ? index_largest(&heap->index) : largest_request(heap);
     size_t worst = next_hole(heap, 0, kh_max(largest, request->want), request);
@@ -79,9 +73,22 @@ static size_t worst_fit(const struct kh_heap *heap, const struct request *reques
     return worst;
 }
 
-static size_t choose_hole(const struct kh_heap *heap, const struct request *request)
+/* With the recent holes in the index, the searches have only the tail to think of. */
+static void index_recent_holes(struct kh_heap *heap)
+{
+    struct recent_holes *recent = &heap->recent;
+    for (size_t slot = 0; slot < TAIL_SLOT; slot++) {
+        if (recent->bytes[slot] != 0)
+            index_add(&heap->index, recent->ends[slot], recent->bytes[slot]);
+        recent->bytes[slot] = 0;
+    }
+    recent_raise_bounds(recent, 0, CODE_MAX);
+}
+
+static size_t choose_hole(struct kh_heap *heap, const struct placing *request)
 {
     size_t hole;
+    index_recent_holes(heap);
     if (heap->fit == KH_NEXT_FIT)
         hole = next_fit(heap, request);
     else if (heap->fit == KH_BEST_FIT)
@@ -90,15 +97,15 @@ static size_t choose_hole(const struct kh_heap *heap, const struct request *requ
         hole = worst_fit(heap, request);
     else
         hole = next_hole(heap, 0, request->want, request);
-    return hole == NO_HOLE && hole_serves(heap, heap->size, request) ? heap->size : hole;
+    return hole == NO_HOLE && kh_heap_hole_serves(heap, heap->size, request) ? heap->size : hole;
 }
 
-static void *carve(struct kh_heap *heap, size_t hole, const struct request *request)
+void *kh_heap_carve(struct kh_heap *heap, size_t hole, const struct placing *request)
 {
     unsigned char *base = heap->base;
     size_t bytes = hole_payload(heap, hole);
-    if (*footer_before(base + hole) != bytes || !header_agrees(base + hole, bytes, hole))
-        return refuse_damaged(heap);
+    if (*footer_before(base + hole) != bytes || !hole_is_sound(heap, hole, bytes))
+        return kh_heap_refuse_damaged(heap);
 
     size_t start = hole - OVERHEAD - bytes;
     size_t gap = alignment_gap(heap, hole, request);
@@ -115,33 +122,19 @@ static void *carve(struct kh_heap *heap, size_t hole, const struct request *requ
     return payload;
 }
 
-/* With the recent holes in the index, the searches have only the tail to think of. */
-static void index_recent_holes(struct kh_heap *heap)
+static void *place_block(struct kh_heap *heap, size_t bytes, size_t alignment)
 {
-    struct recent_holes *recent = &heap->recent;
-    for (size_t slot = 0; slot < TAIL_SLOT; slot++) {
-        if (recent->bytes[slot] != 0)
-            index_add(&heap->index, recent->ends[slot], recent->bytes[slot]);
-        recent->bytes[slot] = 0;
-    }
-    recent_raise_bounds(recent, 0, CODE_MAX);
-}
-
-void *kh_heap_place(struct kh_heap *heap, size_t bytes, size_t alignment, size_t tries)
-{
-    struct request request = {payload_for(heap, bytes), alignment, tries};
+    struct placing request = {payload_for(bytes, heap->align_mask), alignment, FEW_HOLES};
     if (request.want == 0)
         return NULL;
     if (heap->fit == KH_FIRST_FIT && alignment - 1 <= heap->align_mask && !heap->changed)
         return first_fit(heap, request.want);
 
-    index_recent_holes(heap);
-    size_t hole = choose_hole(heap, &request);
-    if (hole == NO_HOLE && heap->bounded_alignment) {
-        request.tries = ALL_HOLES;
+    size_t hole = heap->bounded_alignment ? choose_hole(heap, &request) : NO_HOLE;
+    request.tries = ALL_HOLES;
+    if (hole == NO_HOLE)
         hole = choose_hole(heap, &request);
-    }
-    return hole == NO_HOLE ? NULL : carve(heap, hole, &request);
+    return hole == NO_HOLE ? NULL : kh_heap_carve(heap, hole, &request);
 }
 
 void *kh_heap_alloc_aligned(struct kh_heap *heap, size_t bytes, size_t alignment)
@@ -149,8 +142,7 @@ void *kh_heap_alloc_aligned(struct kh_heap *heap, size_t bytes, size_t alignment
     if (!kh_is_power_of_two(alignment))
         return NULL;
     uintptr_t saved = kh_lock(&heap->hooks);
-    void *payload =
-        kh_heap_place(heap, bytes, alignment, heap->bounded_alignment ? FEW_HOLES : ALL_HOLES);
+    void *payload = place_block(heap, bytes, alignment);
     kh_unlock(&heap->hooks, saved);
     return payload;
 }

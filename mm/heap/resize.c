@@ -18,7 +18,7 @@ void kh_heap_release(struct kh_heap *heap, const struct surroundings *at)
         announce(heap, offset, at->end);
         return;
     }
-    kh_heap_merge(heap, at->block, at->bytes, at->end);
+    kh_heap_merge(heap, at->block);
     if (at->before)
         paint_boundary(heap, at->block);
     if (at->after)
@@ -39,14 +39,16 @@ static KH_OUTLINED void resize_by_options(struct kh_heap *heap, struct surroundi
 
 void *kh_heap_extend_down(struct kh_heap *heap, const struct surroundings *at, size_t want)
 {
-    if (at->before == 0 || want > at->before + at->bytes + at->after)
+    if (want > at->before + at->bytes + at->after)
         return NULL;
     size_t start = at->end - OVERHEAD - at->bytes;
     struct surroundings joined = {at->block - at->before, at->before + at->bytes, at->end, 0,
                                   at->after};
-    change_hole(heap, start, at->before - OVERHEAD, 0);
-    *header_of(at->block) = 0;
-    paint_boundary(heap, at->block);
+    if (at->before != 0) {
+        change_hole(heap, start, at->before - OVERHEAD, 0);
+        *header_of(at->block) = 0;
+        paint_boundary(heap, at->block);
+    }
     write_block(joined.block, joined.bytes, TAG_USED);
     count_used(heap, at->before);
     if (want > joined.bytes)
@@ -122,7 +124,7 @@ static KH_OUTLINED void *realloc_any_block(struct kh_heap *heap, void *payload, 
         return kh_heap_alloc(heap, bytes);
     if (bytes == 0)
         kh_heap_free(heap, payload);
-    size_t want = payload_for(heap, bytes);
+    size_t want = payload_for(bytes, heap->align_mask);
     if (want == 0)
         return NULL;
 

@@ -3,32 +3,43 @@
 
 size_t kh_pool_held_bytes(struct kh_pool *pool)
 {
-    uintptr_t saved = kh_lock(&pool->config.hooks);
-    size_t bytes = pool->held_bytes;
-    kh_unlock(&pool->config.hooks, saved);
+    uintptr_t saved = kh_lock(&pool->hooks);
+    size_t bytes = pool->supply.held_bytes;
+    kh_unlock(&pool->hooks, saved);
     return bytes;
+}
+
+static void count_arena(struct kh_pool_stats *stats, struct arena *arena)
+{
+    struct kh_heap_stats heap = kh_heap_get_stats(&arena->heap);
+    stats->arenas++;
+    stats->used_bytes += heap.used_bytes;
+    stats->free_bytes += kh_sparse_block_bytes(&arena->heap) - heap.used_bytes;
+    stats->used_blocks += heap.used_blocks;
+    stats->largest_free = kh_max(stats->largest_free, heap.largest_free);
+}
+
+static void count_span(struct kh_pool_stats *stats, const struct span *span)
+{
+    if (span->kind == SPAN_LARGE) {
+        stats->large_blocks++;
+        stats->used_blocks++;
+        stats->used_bytes += span->bytes;
+    } else if (span->kind == SPAN_KEPT) {
+        stats->free_bytes += span->bytes;
+    }
 }
 
 struct kh_pool_stats kh_pool_get_stats(struct kh_pool *pool)
 {
-    uintptr_t saved = kh_lock(&pool->config.hooks);
-    struct kh_pool_stats stats = {
-        .held_bytes = pool->held_bytes,
-        .peak_held_bytes = pool->peak_held_bytes,
-        .used_blocks = pool->large.count,
-        .arenas = pool->arenas.count,
-        .large_blocks = pool->large.count,
-    };
-    for (size_t slot = 0; slot < pool->arenas.count; slot++) {
-        struct kh_heap_stats arena = kh_heap_get_stats(heap_of(arena_in(pool, slot)));
-        stats.used_bytes += arena.used_bytes;
-        stats.free_bytes += arena.free_bytes;
-        stats.used_blocks += arena.used_blocks;
-        stats.largest_free = kh_max(stats.largest_free, arena.largest_free);
-    }
-    for (size_t i = 0; i < pool->large.count; i++)
-        stats.used_bytes += pool->large.spans[i].bytes;
-    kh_unlock(&pool->config.hooks, saved);
+    uintptr_t saved = kh_lock(&pool->hooks);
+    struct kh_pool_stats stats = {.held_bytes = pool->supply.held_bytes,
+                                  .peak_held_bytes = pool->supply.peak_held_bytes};
+    for (struct arena *arena = first_arena(&pool->arenas, 0); arena; arena = next_arena(arena, 0))
+        count_arena(&stats, arena);
+    for (struct span *span = ledger_first(&pool->supply.ledger); span; span = span_after(span))
+        count_span(&stats, span);
+    kh_unlock(&pool->hooks, saved);
     return stats;
 }
 
@@ -50,28 +61,41 @@ enum kh_status kh_pool_walk(struct kh_pool *pool,
 {
     struct pool_walk walk = {visit, context, true};
     enum kh_status status = KH_OK;
-    uintptr_t saved = kh_lock(&pool->config.hooks);
-    for (size_t slot = 0; slot < pool->arenas.count && walk.going && status == KH_OK; slot++)
-        status = kh_heap_walk(heap_of(arena_in(pool, slot)), relay_block, &walk);
-    for (size_t i = 0; i < pool->large.count && walk.going && status == KH_OK; i++) {
-        const struct span *span = &pool->large.spans[i];
-        relay_block(&walk, &(struct kh_heap_block){span->start, SIZE_MAX, span->bytes, true});
+    uintptr_t saved = kh_lock(&pool->hooks);
+    struct arena *arena = first_arena(&pool->arenas, 0);
+    for (; arena && walk.going && status == KH_OK; arena = next_arena(arena, 0))
+        status = kh_heap_walk(&arena->heap, relay_block, &walk);
+    struct span *span = ledger_first(&pool->supply.ledger);
+    for (; span && walk.going && status == KH_OK; span = span_after(span)) {
+        struct kh_heap_block block = {(void *)span_start(span), SIZE_MAX, span->bytes, true};
+        if (span->kind == SPAN_LARGE)
+            relay_block(&walk, &block);
     }
-    kh_unlock(&pool->config.hooks, saved);
+    kh_unlock(&pool->hooks, saved);
     return status;
+}
+
+/* Whether the tree says of this arena what its heap does. */
+static bool room_is_sound(const struct arenas *arenas, const struct arena *arena)
+{
+    size_t room = sparse_room(&arena->heap);
+    bool is_below =
+        arenas->below_current != SIZE_MAX && arena->node.key < arenas->current->node.key;
+    return (arena->stale ? room <= room_of(arena) : room == room_of(arena)) &&
+           arena->node.heaviest == avl_weigh(&arena->node) && arena->watched <= room_of(arena) &&
+           (!is_below || room <= arenas->below_current);
 }
 
 enum kh_status kh_pool_check(struct kh_pool *pool)
 {
     enum kh_status status = KH_OK;
-    uintptr_t saved = kh_lock(&pool->config.hooks);
-    for (size_t slot = 0; slot < pool->arenas.count && status == KH_OK; slot++) {
-        struct arena *arena = arena_in(pool, slot);
-        status = kh_heap_check(heap_of(arena));
-        if (status == KH_OK &&
-            (arena->slot != slot || arena->room < largest_request(heap_of(arena))))
-            status = kh_misuse(&pool->config.hooks, KH_DAMAGED_INDEX, (uintptr_t)arena, 0, 0);
+    uintptr_t saved = kh_lock(&pool->hooks);
+    struct arena *arena = first_arena(&pool->arenas, 0);
+    for (; arena && status == KH_OK; arena = next_arena(arena, 0)) {
+        status = kh_heap_check(&arena->heap);
+        if (status == KH_OK && !room_is_sound(&pool->arenas, arena))
+            status = kh_misuse(&pool->hooks, KH_DAMAGED_INDEX, (uintptr_t)arena, 0, 0);
     }
-    kh_unlock(&pool->config.hooks, saved);
+    kh_unlock(&pool->hooks, saved);
     return status;
 }

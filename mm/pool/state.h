@@ -1,147 +1,105 @@
 /*
- * A pool's control data.
+ * A pool's control data. Its parts are layers, each using only those below it:
  *
- * The directory lists the arenas by address. Over it stand the same two trees as over a heap's
- * leaves, holding each arena's `room`: an upper bound on its largest hole. A free raises the bound
- * at once; it is lowered when an allocation finds it too high.
+ *     pool.c, inspect.c   the calls: what to try, and in which order
+ *     large.c             blocks of whole frames
+ *     growth.c            when to take memory for arenas, and when to give it back
+ *     window.c            arenas whose pages come and go
+ *     arenas.h            first fit over all arenas
+ *     supply.h            frames from the source
+ *     ledger.h            what the pool holds, by address
  *
- * `owners` maps an address to the arena that last held one like it. A hit is verified by the range
- * check that a free makes anyway; a miss falls back on a binary search.
+ * An arena is a sparse heap, of one of three kinds:
+ *
+ *     window   64 aligned pages of addresses, of which any may be present. Its control data lies
+ *              elsewhere, in one page if pages are 4 KiB. Nearly all frames go into windows
+ *     region   memory that the embedder added, with its control data at the front
+ *     island   the same in frames: huge ones, less than a page of them, or the very last
  */
 #ifndef KH_POOL_STATE_H
 #define KH_POOL_STATE_H
 
-#include <kheap/pool.h>
+#include "arenas.h"
+#include "supply.h"
 
-#include "../heap/general.h"
-#include "spans.h"
+#define LEAST_ARENA_BYTES ((size_t)1024)
+#define WINDOW_PAGES      64U
+#define OWNER_SLOTS       64U
 
-#define BUILT_IN_SLOTS  8U
-#define OWNERS_PER_SLOT 2U
-
-/* The two trees over the built-in slots; their sizes are not constant expressions. */
-#define BUILT_IN_TREE_BYTES 80U
-
-/* At the start of an arena's memory, directly before its heap's control data. */
-struct arena {
-    _Alignas(8) struct kh_pool *pool;
-    uint32_t room;
-    uint32_t watched; /* a larger hole is news: it exceeds the room, or is the whole arena */
-    uint32_t slot : 31;
-    uint32_t is_region : 1;
-};
+/* A hole is idle if it is this many pages long, or is all there is in its run. */
+#define IDLE_PAGES 16U
 
 struct kh_pool {
-    struct arena *recent; /* the arena that last served a search */
-    size_t below_recent;  /* no arena below it has more room than this */
-    size_t owner_mask;
-    size_t direct_limit; /* the largest request for the fast path; 0 turns the fast paths off */
+    struct kh_hooks hooks;
     size_t align_mask;
-    struct arena **owners;
-    unsigned owner_shift;
-    struct code_tree small_rooms;
-    struct max_tree rooms;
+    size_t most_chunk_bytes; /* the most to take at once for an arena */
+    size_t most_small_bytes; /* the largest payload that such a chunk holds */
+    unsigned page_shift;     /* a page is a frame, or a few if they are small */
+    unsigned window_shift;
+    struct arenas arenas;
 
-    struct span_table arenas;
-    struct span_table large;
-    struct arena *spare; /* kept when it fell empty; may have been used since */
-    size_t held_bytes;
-    size_t peak_held_bytes;
-    struct kh_pool_config config;
+    /* The latest idle hole. It stays until there is another, so that a boundary does not thrash. */
+    struct arena *spare;
+    size_t spare_end;
 
-    /* Stands in wherever there is no arena, so that fast paths need no NULL check. */
-    struct {
-        struct arena arena;
-        struct kh_heap heap;
-    } nowhere;
+    struct supply supply;
 
-    struct span first_large[BUILT_IN_SLOTS];
-    _Alignas(8) unsigned char first_directory[BUILT_IN_SLOTS * (sizeof(struct span) +
-                                                                OWNERS_PER_SLOT * sizeof(void *)) +
-                                              BUILT_IN_TREE_BYTES];
+    /* By window number, the arena that last owned an address like it. A hit is verified anyway. */
+    struct arena *owners[OWNER_SLOTS];
 };
 
 _Static_assert(sizeof(struct kh_pool) + 7 <= KH_POOL_CONTROL_BYTES, "the documented control size");
 
-/* directory.c. `memory` is 8-aligned and has kh_directory_bytes(capacity). */
-KH_PRIVATE size_t kh_directory_bytes(size_t capacity);
-KH_PRIVATE void kh_directory_move(struct kh_pool *pool, void *memory, size_t capacity,
-                                  size_t frame_bytes);
-KH_PRIVATE bool kh_directory_add(struct kh_pool *pool, void *memory, size_t bytes, bool is_region);
-KH_PRIVATE void kh_directory_remove(struct kh_pool *pool, struct arena *arena);
-KH_PRIVATE void kh_directory_set_room(struct kh_pool *pool, struct arena *arena, size_t room);
+/* window.c. The window for an address, new if need be. NULL if there can be none. */
+KH_PRIVATE struct arena *kh_window_open(struct kh_pool *pool, uintptr_t address);
+KH_PRIVATE void kh_window_add(struct kh_pool *pool, struct arena *window, uintptr_t start,
+                              size_t bytes);
 
-/* These two return NULL if there is none. */
-KH_PRIVATE struct arena *kh_directory_next(const struct kh_pool *pool, size_t slot, size_t want);
-KH_PRIVATE struct arena *kh_directory_owner(struct kh_pool *pool, const void *memory);
+/* Gives back the chunks that lie in a hole. If no page is left, the window must be closed. */
+KH_PRIVATE void kh_window_shed(struct kh_pool *pool, struct arena *window, struct sparse_hole hole);
 
-/* frames.c */
-KH_PRIVATE bool kh_pool_grow(struct kh_pool *pool, size_t want);
-KH_PRIVATE void kh_pool_retire(struct kh_pool *pool, struct arena *empty);
-KH_PRIVATE void *kh_pool_alloc_large(struct kh_pool *pool, size_t bytes);
+/* The window in which a page of the `bytes` (1 or more) at `start` is present, or NULL. */
+KH_PRIVATE struct arena *kh_window_with(const struct kh_pool *pool, uintptr_t start, size_t bytes);
+
+/* growth.c. Takes a chunk that holds `want`, a rounded payload. Returns its arena, or NULL. */
+KH_PRIVATE struct arena *kh_pool_grow(struct kh_pool *pool, size_t want);
+
+/* Takes chunks of any size in the hope that they join, but no more than would fill a window. */
+KH_PRIVATE void kh_pool_gather(struct kh_pool *pool, size_t want);
+
+/* To be told of a hole of at least the arena's `idle_bytes`. */
+KH_PRIVATE void kh_pool_note_idle(struct kh_pool *pool, struct arena *arena,
+                                  struct sparse_hole hole);
+KH_PRIVATE void kh_pool_shed_spare(struct kh_pool *pool);
+KH_PRIVATE void kh_pool_shed_all(struct kh_pool *pool);
+
+/* A region or an island; NULL if the memory is too small. */
+KH_PRIVATE struct arena *kh_pool_make_arena(struct kh_pool *pool, uintptr_t start, size_t bytes,
+                                            enum span_kind kind);
+
+/* large.c */
+KH_PRIVATE void *kh_pool_alloc_large(struct kh_pool *pool, size_t bytes, size_t alignment);
 KH_PRIVATE void kh_pool_free_large(struct kh_pool *pool, struct span *block);
 
-/* The large block that starts at `memory`; else NULL, with the misuse reported in `status`. */
-KH_PRIVATE struct span *kh_pool_find_large(struct kh_pool *pool, const void *memory,
-                                           enum kh_status *status);
+/* In place; false if the block must move. Either way `block` is no longer valid. */
+KH_PRIVATE bool kh_pool_resize_large(struct kh_pool *pool, struct span *block, size_t bytes);
 
-KH_INLINE struct kh_heap *heap_of(struct arena *arena)
+/* Stands in for no arena among the owners: it has no blocks, and is never written. */
+KH_PRIVATE struct arena *kh_pool_no_arena(void);
+
+KH_INLINE size_t page_bytes(const struct kh_pool *pool)
 {
-    return (struct kh_heap *)(void *)(arena + 1);
+    return (size_t)1 << pool->page_shift;
 }
 
-KH_INLINE struct arena *arena_of(struct kh_heap *heap)
+KH_INLINE size_t window_bytes(const struct kh_pool *pool)
 {
-    return (struct arena *)(void *)heap - 1;
+    return (size_t)1 << pool->window_shift;
 }
 
-KH_INLINE struct arena *arena_in(const struct kh_pool *pool, size_t slot)
+KH_INLINE struct arena **owner_slot(struct kh_pool *pool, uintptr_t address)
 {
-    return (struct arena *)(void *)pool->arenas.spans[slot].start;
-}
-
-KH_INLINE struct arena **owner_entry(const struct kh_pool *pool, const void *memory)
-{
-    return &pool->owners[(uintptr_t)memory >> pool->owner_shift & pool->owner_mask];
-}
-
-KH_INLINE size_t largest_small_request(const struct kh_pool *pool)
-{
-    return pool->config.arena_bytes / 4;
-}
-
-KH_INLINE size_t largest_direct_request(const struct kh_pool *pool)
-{
-    return kh_min(largest_small_request(pool), SMALL_REQUEST);
-}
-
-KH_INLINE void allow_fast_paths(struct kh_pool *pool, bool allowed)
-{
-    allowed &= KH_SHORTCUTS && !pool->config.hooks.lock;
-    pool->direct_limit = allowed ? largest_direct_request(pool) : 0;
-}
-
-KH_INLINE void hold(struct kh_pool *pool, size_t bytes)
-{
-    pool->held_bytes += bytes;
-    pool->peak_held_bytes = kh_max(pool->peak_held_bytes, pool->held_bytes);
-}
-
-KH_INLINE void return_frames(struct kh_pool *pool, void *memory, size_t bytes)
-{
-    pool->held_bytes -= bytes;
-    pool->config.frames.free(pool->config.frames.context, memory, bytes);
-}
-
-/* Moves a table to new storage, and gives back the old if it was in frames. */
-KH_INLINE void move_table(struct kh_pool *pool, struct span_table *table, void *memory,
-                          size_t capacity, size_t frame_bytes)
-{
-    if (table->count)
-        kh_memcpy(memory, table->spans, table->count * sizeof(struct span));
-    if (table->frame_bytes && pool->config.frames.free)
-        return_frames(pool, table->spans, table->frame_bytes);
-    *table = (struct span_table){memory, table->count, capacity, frame_bytes};
+    return &pool->owners[(address >> pool->window_shift) % OWNER_SLOTS];
 }
 
 #endif

@@ -10,14 +10,11 @@ static int side_of(const struct avl_node *node)
     return node->parent->child[AVL_HIGHER] == node;
 }
 
-static int taller_side(const struct avl_node *node)
+KH_INLINE void summarise(struct avl_node *node)
 {
-    return height_of(node->child[AVL_HIGHER]) > height_of(node->child[AVL_LOWER]);
-}
-
-static void summarise(struct avl_node *node)
-{
-    node->height = height_of(node->child[taller_side(node)]) + 1;
+    int lower = height_of(node->child[AVL_LOWER]);
+    int higher = height_of(node->child[AVL_HIGHER]);
+    node->height = (lower > higher ? lower : higher) + 1;
     node->heaviest = avl_weigh(node);
 }
 
@@ -51,14 +48,15 @@ static struct avl_node *rotate(struct avl_tree *tree, struct avl_node *node, int
 }
 
 /* Returns the node that heads the subtree afterwards. */
-static struct avl_node *balance(struct avl_tree *tree, struct avl_node *node)
+KH_INLINE struct avl_node *balance(struct avl_tree *tree, struct avl_node *node)
 {
-    int side = taller_side(node);
-    struct avl_node *tall = node->child[side];
-    if (height_of(tall) - height_of(node->child[!side]) < 2) {
+    int lean = height_of(node->child[AVL_HIGHER]) - height_of(node->child[AVL_LOWER]);
+    if (lean >= -1 && lean <= 1) {
         summarise(node);
         return node;
     }
+    int side = lean > 0;
+    struct avl_node *tall = node->child[side];
     if (height_of(tall->child[!side]) > height_of(tall->child[side]))
         rotate(tree, tall, !side);
     return rotate(tree, node, side);
@@ -79,8 +77,12 @@ void kh_avl_insert(struct avl_tree *tree, struct avl_node *node)
 {
     struct avl_node **link = &tree->root;
     struct avl_node *parent = NULL;
-    for (struct avl_node *at; (at = *link) != NULL; parent = at)
-        link = &at->child[node->key != at->key ? node->key > at->key : node->weight > at->weight];
+    for (struct avl_node *at; (at = *link) != NULL; parent = at) {
+        if (node->key < at->key || (node->key == at->key && node->weight <= at->weight))
+            link = &at->child[AVL_LOWER];
+        else
+            link = &at->child[AVL_HIGHER];
+    }
     *node = (struct avl_node){node->key, node->weight, node->weight, parent, {NULL, NULL}, 1};
     *link = node;
     repair_upwards(tree, parent);
@@ -110,14 +112,16 @@ void kh_avl_remove(struct avl_tree *tree, struct avl_node *node)
     avl_pass_up_weight(heir);
 }
 
-static struct avl_node *nearest(const struct avl_tree *tree, uint64_t key, int side)
+KH_INLINE struct avl_node *nearest(const struct avl_tree *tree, uint64_t key, int side)
 {
     struct avl_node *best = NULL;
     for (struct avl_node *node = tree->root; node;) {
-        bool qualifies = side == AVL_HIGHER ? node->key >= key : node->key <= key;
-        if (qualifies)
+        if (side == AVL_HIGHER ? node->key >= key : node->key <= key) {
             best = node;
-        node = node->child[qualifies ? !side : side];
+            node = node->child[!side];
+        } else {
+            node = node->child[side];
+        }
     }
     return best;
 }

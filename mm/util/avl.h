@@ -38,7 +38,7 @@ KH_PRIVATE struct avl_node *kh_avl_at_most(const struct avl_tree *tree, uint64_t
 KH_PRIVATE struct avl_node *kh_avl_at_least(const struct avl_tree *tree, uint64_t key);
 KH_PRIVATE struct avl_node *kh_avl_neighbour(struct avl_node *node, enum avl_side side);
 
-/* The first node from `node` on that weighs at least `weight`, which is not 0. */
+/* The first node from `node` on that weighs at least `weight`. */
 KH_PRIVATE struct avl_node *kh_avl_next_heavy(struct avl_node *node, uint64_t weight);
 
 KH_INLINE uint64_t avl_heaviest(const struct avl_node *node)
@@ -69,6 +69,41 @@ KH_INLINE void avl_reweigh(struct avl_node *node, uint64_t weight)
 {
     node->weight = weight;
     avl_pass_up_weight(node);
+}
+
+/* The same, for a weight that is no less than the old one. */
+KH_INLINE void avl_make_heavier(struct avl_node *node, uint64_t weight)
+{
+    node->weight = weight;
+    for (; node && node->heaviest < weight; node = node->parent)
+        node->heaviest = weight;
+}
+
+/*
+ * The first node that weighs at least `weight`, which is not 0, or NULL. If there is one, `before`,
+ * unless NULL, gets the most that a node before it weighs.
+ */
+KH_INLINE struct avl_node *avl_first_heavy(const struct avl_tree *tree, uint64_t weight,
+                                           uint64_t *before)
+{
+    struct avl_node *node = tree->root;
+    uint64_t passed = 0;
+    if (avl_heaviest(node) < weight)
+        return NULL;
+    for (;; node = node->child[AVL_HIGHER]) {
+        struct avl_node *lower;
+        while ((lower = node->child[AVL_LOWER]) != NULL && lower->heaviest >= weight)
+            node = lower;
+        if (lower && lower->heaviest > passed)
+            passed = lower->heaviest;
+        if (node->weight >= weight)
+            break;
+        if (node->weight > passed)
+            passed = node->weight;
+    }
+    if (before)
+        *before = passed;
+    return node;
 }
 
 #endif

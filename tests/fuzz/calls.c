@@ -22,10 +22,7 @@ static void play(void)
         forge_tags(&choices, options, 4);
         break;
     case 1:
-        compare_pool(&choices, (struct kh_pool_config){.arena_bytes = (size_t)1024 << bits % 4 * 2,
-                                                       .alignment = options.alignment,
-                                                       .hooks = bits & 4 ? spy_hooks
-                                                                         : spy_hooks_without_lock});
+        compare_pool(&choices, bits);
         break;
     case 2:
         compare_buddy(&choices, choose_size(&choices, 13), bits & 4 ? &spy_hooks : NULL);

@@ -8,7 +8,6 @@
 #include "host/host.h"
 
 #define MOST_RESERVATIONS 64
-#define ARENAS            128
 
 static size_t total_bytes;
 static atomic_size_t taken_bytes;
@@ -78,7 +77,6 @@ void host_init(size_t bytes)
     total_bytes = bytes;
     pool = kh_kmalloc_init(
         &(struct kh_pool_config){.frames = {take_frames, give_back, NULL},
-                                 .arena_bytes = bytes / ARENAS,
                                  .hooks = {host_lock, host_unlock, abort_on_misuse, &mutex}});
 }
 

@@ -5,6 +5,9 @@ import shutil
 from support import BUILD, KERNEL, QEMU, TREE, Case, kheap, run
 
 
+HUGE = "memory_beyond_4_gib_is_left_unused", "a_region_beyond_4_gib_is_several_arenas"
+
+
 class SelfTests(Case):
     def assert_passed(self, done, *skipped):
         self.assertEqual(done.returncode, 0, done.stdout[-4000:] + done.stderr)
@@ -13,10 +16,10 @@ class SelfTests(Case):
         self.assertEqual(re.findall(r"(\w+) # SKIP", done.stdout), list(skipped))
 
     def test_host_with_address_and_undefined_behaviour_sanitizers(self):
-        self.assert_passed(run([BUILD / "asan" / "unit"]), "memory_beyond_4_gib_is_left_unused")
+        self.assert_passed(run([BUILD / "asan" / "unit"]), *HUGE)
 
     def test_host_built_for_size(self):
-        self.assert_passed(run([BUILD / "small" / "unit"]), "memory_beyond_4_gib_is_left_unused")
+        self.assert_passed(run([BUILD / "small" / "unit"]), *HUGE)
 
     def test_host_with_thread_sanitizer(self):
         # Older sanitizers cannot start under the address randomisation of newer kernels.
@@ -26,14 +29,14 @@ class SelfTests(Case):
     def test_kernel_with_16_and_512_mib(self):
         for memory in ("16M", "512M"):
             self.assert_passed(kheap("selftest", "--memory", memory),
-                               "memory_beyond_4_gib_is_left_unused", "frames_above_4_gib_are_real")
+                               *HUGE, "frames_above_4_gib_are_real")
 
     def test_kernel_with_6_gib(self):
         self.assert_passed(kheap("selftest", "--memory", "6G"))
 
     def test_kernel_with_debugging_kmalloc(self):
         self.assert_passed(kheap("selftest", "--debug-kmalloc", "--cpus", "2"),
-                           "memory_beyond_4_gib_is_left_unused", "frames_above_4_gib_are_real")
+                           *HUGE, "frames_above_4_gib_are_real")
 
     def test_frames_and_other_cpus_through_grub(self):
         for boot in ("bios", "uefi"):

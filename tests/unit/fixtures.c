@@ -1,5 +1,12 @@
 #include "unit/fixtures.h"
 
+#ifdef __SANITIZE_ADDRESS__
+#include <sanitizer/asan_interface.h>
+#else
+#define ASAN_POISON_MEMORY_REGION(memory, bytes)   ((void)(memory), (void)(bytes))
+#define ASAN_UNPOISON_MEMORY_REGION(memory, bytes) ((void)(memory), (void)(bytes))
+#endif
+
 struct exact_heap make_exact_heap(size_t bytes, struct kh_heap_options options)
 {
     size_t lead = options.alignment == 16 ? 12 : 4;
@@ -44,42 +51,98 @@ struct kh_buddy *make_buddy(uint64_t frames, const struct kh_hooks *hooks)
 static void *take_test_frames(void *context, size_t bytes)
 {
     struct test_pool *test = context;
-    uint64_t frame = kh_buddy_alloc(test->buddy, kh_buddy_order(bytes / TEST_FRAME_BYTES));
+    void *memory = test->ready.frames.alloc(&test->source, bytes);
     test->source_calls++;
-    return frame == KH_BUDDY_NO_FRAME ? NULL : test->memory + frame * TEST_FRAME_BYTES;
+    test->wrong_calls += (bytes & (bytes - 1)) != 0 || bytes < test->source.frame_bytes;
+    if (memory)
+        ASAN_UNPOISON_MEMORY_REGION(memory, bytes);
+    return memory;
+}
+
+static bool take_test_frames_at(void *context, void *memory, size_t bytes)
+{
+    struct test_pool *test = context;
+    bool taken = test->ready.alloc_at(&test->source, memory, bytes);
+    test->source_calls++;
+    if (taken)
+        ASAN_UNPOISON_MEMORY_REGION(memory, bytes);
+    return taken;
 }
 
 static void give_test_frames(void *context, void *memory, size_t bytes)
 {
     struct test_pool *test = context;
-    uint64_t frame = (size_t)((unsigned char *)memory - test->memory) / TEST_FRAME_BYTES;
+    size_t frame_bytes = test->source.frame_bytes;
+    uint64_t frame = (size_t)((unsigned char *)memory - test->memory) / frame_bytes;
+    uint64_t free_before = kh_buddy_free_frames(test->buddy);
+    if (test->kind == DIVISIBLE_SOURCE)
+        test->ready.free_part(&test->source, memory, bytes);
+    else
+        kh_buddy_free(test->buddy, frame, kh_buddy_order(bytes / frame_bytes));
     test->source_calls++;
-    test->wrong_frees +=
-        kh_buddy_free(test->buddy, frame, kh_buddy_order(bytes / TEST_FRAME_BYTES)) != KH_OK;
+    test->wrong_calls +=
+        bytes == 0 || (kh_buddy_free_frames(test->buddy) - free_before) * frame_bytes != bytes;
     memset(memory, 0x5a, bytes);
+    ASAN_POISON_MEMORY_REGION(memory, bytes);
 }
 
-struct test_pool *make_pool(size_t bytes, struct kh_pool_config config)
+struct test_pool *make_pool(size_t bytes, enum source_kind kind, struct kh_pool_config config)
 {
-    const size_t alignment = 64 << 10; /* the most that any test asks for */
+    size_t frame_bytes = config.frame_bytes ? config.frame_bytes : 4096;
     struct test_pool *test = test_memory(sizeof *test);
-    unsigned char *memory = test_memory(bytes + alignment);
-    *test = (struct test_pool){.frames = bytes / TEST_FRAME_BYTES};
-    test->memory = memory + -(uintptr_t)memory % alignment;
+    unsigned char *memory = test_memory(2 * bytes);
+    *test = (struct test_pool){.kind = kind, .frames = bytes / frame_bytes};
+    test->memory = memory + -(uintptr_t)memory % bytes;
     test->buddy = make_buddy(test->frames, NULL);
-    config.frames = (struct kh_frame_source){take_test_frames, give_test_frames, test};
-    config.frame_bytes = TEST_FRAME_BYTES;
+    test->source = (struct kh_buddy_source){test->buddy, (uintptr_t)test->memory, frame_bytes};
+    CHECK_EQUAL(kh_buddy_source_connect(&test->source, &test->ready), KH_OK);
+    ASAN_POISON_MEMORY_REGION(test->memory, bytes);
+
+    config.frames = (struct kh_frame_source){take_test_frames,
+                                             kind == WHOLE_SOURCE ? give_test_frames : NULL, test};
+    config.free_part = kind == DIVISIBLE_SOURCE ? give_test_frames : NULL;
+    config.alloc_at = kind == DIVISIBLE_SOURCE ? take_test_frames_at : NULL;
     test->pool = kh_pool_init(test_memory(KH_POOL_CONTROL_BYTES), KH_POOL_CONTROL_BYTES, &config);
     CHECK(test->pool != NULL);
     return test;
 }
 
+void *take_frame_at(struct test_pool *test, uint64_t frame)
+{
+    void *memory = test->memory + frame * test->source.frame_bytes;
+    CHECK(take_test_frames_at(test, memory, test->source.frame_bytes));
+    return memory;
+}
+
+void *fill_pool(struct kh_pool *pool, size_t bytes, size_t alignment, size_t *count)
+{
+    void *chain = NULL;
+    *count = 0;
+    for (void **block; (block = kh_pool_alloc_aligned(pool, bytes, alignment)); ++*count) {
+        CHECK_EQUAL((uintptr_t)block % alignment, 0);
+        *block = chain;
+        chain = block;
+    }
+    return chain;
+}
+
+void free_chain(struct kh_pool *pool, void *chain)
+{
+    for (void *next; chain; chain = next) {
+        next = *(void **)chain;
+        CHECK_EQUAL(kh_pool_free(pool, chain), KH_OK);
+    }
+}
+
 void expect_all_frames_back(struct test_pool *test)
 {
     kh_pool_trim(test->pool);
+    struct kh_pool_stats stats = kh_pool_get_stats(test->pool);
+    CHECK(stats.arenas == 0 && stats.used_bytes == 0 && test->wrong_calls == 0);
+    if (test->kind == ONE_WAY_SOURCE)
+        return;
     CHECK_EQUAL(kh_buddy_free_frames(test->buddy), test->frames);
-    CHECK_EQUAL(kh_pool_held_bytes(test->pool), 0);
-    CHECK_EQUAL(test->wrong_frees, 0);
+    CHECK_EQUAL(stats.held_bytes, 0);
 }
 
 static void *take_ration(void *context, size_t bytes, size_t alignment)

@@ -2,8 +2,7 @@
 #ifndef UNIT_FIXTURES_H
 #define UNIT_FIXTURES_H
 
-#include <kheap/buddy.h>
-#include <kheap/pool.h>
+#include <kheap/source.h>
 
 #include "unit/harness.h"
 
@@ -25,19 +24,39 @@ void expect_blocks(struct kh_heap *heap, const char *expected);
 struct kh_buddy *make_buddy(uint64_t frames, const struct kh_hooks *hooks);
 
 /* A pool that grows from a buddy allocator of its own. */
-#define TEST_FRAME_BYTES ((size_t)256)
+enum source_kind {
+    WHOLE_SOURCE,
+    DIVISIBLE_SOURCE,
+    ONE_WAY_SOURCE,
+    SOURCE_KINDS
+};
 
 struct test_pool {
     struct kh_pool *pool;
     struct kh_buddy *buddy;
+    struct kh_buddy_source source;
+    struct kh_pool_config ready; /* what kh_buddy_source_connect made */
+    enum source_kind kind;
     unsigned char *memory;
     size_t frames;
     unsigned source_calls;
-    unsigned wrong_frees;
+    unsigned wrong_calls;
 };
 
-/* `bytes` is a power of two. Fills in the config's frame source. */
-struct test_pool *make_pool(size_t bytes, struct kh_pool_config config);
+/*
+ * `bytes` is a power of two. Fills in the config's frame source. Frames that the pool does not hold
+ * are noise, and under AddressSanitizer they must not be touched.
+ */
+struct test_pool *make_pool(size_t bytes, enum source_kind kind, struct kh_pool_config config);
+
+/* Takes a frame from the pool's buddy for the test's own use. */
+void *take_frame_at(struct test_pool *test, uint64_t frame);
+
+/* Allocates until it fails, chaining the blocks together; and frees such a chain. */
+void *fill_pool(struct kh_pool *pool, size_t bytes, size_t alignment, size_t *count);
+void free_chain(struct kh_pool *pool, void *chain);
+
+/* A one-way source gets nothing back, but the pool must have no arena left. */
 void expect_all_frames_back(struct test_pool *test);
 
 /* An allocator that counts what is live, and fails once `budget` runs out. */

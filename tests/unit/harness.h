@@ -63,10 +63,11 @@ void print_suite_names(struct sink *out);
 extern const struct suite *const all_suites[];
 
 extern const struct suite heap_suite, placement_suite, misuse_suite, damage_suite, buddy_suite,
-    range_suite, pool_suite, debug_suite, memmap_suite, concurrency_suite, shell_suite, avl_suite;
+    range_suite, pool_suite, debug_suite, memmap_suite, concurrency_suite, shell_suite, avl_suite,
+    growth_suite;
 
 #define PORTABLE_SUITES                                                                            \
     &heap_suite, &placement_suite, &misuse_suite, &damage_suite, &buddy_suite, &range_suite,       \
-        &pool_suite, &debug_suite, &memmap_suite, &concurrency_suite, &avl_suite
+        &pool_suite, &debug_suite, &memmap_suite, &concurrency_suite, &avl_suite, &growth_suite
 
 #endif

@@ -128,7 +128,7 @@ static unsigned char *model_alloc(struct model *model, size_t bytes, size_t alig
     size_t want = rounded(model, bytes);
     size_t best = NOWHERE;
     if (model->options.bounded_alignment)
-        best = choose_block(model, want, alignment, 3);
+        best = choose_block(model, want, alignment, 2);
     if (best == NOWHERE)
         best = choose_block(model, want, alignment, SIZE_MAX);
     if (best == NOWHERE)

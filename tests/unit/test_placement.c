@@ -52,12 +52,9 @@ static void bounded_alignment_and_downward_realloc(void)
 
 static void pool_takes_the_lowest_fit_over_all_arenas(void)
 {
-    for (unsigned i = 0; i < 4; i++) {
-        struct choices choices = seeded_choices(i, 12000);
-        compare_pool(&choices,
-                     (struct kh_pool_config){.arena_bytes = (size_t)1024 << 2 * i,
-                                             .alignment = i % 2 ? 16 : 8,
-                                             .hooks = i == 1 ? spy_hooks : spy_hooks_without_lock});
+    for (unsigned seed = 0; seed < 200; seed++) {
+        struct choices choices = seeded_choices(seed, seed < 24 ? 10000 : 1200);
+        compare_pool(&choices, seed);
     }
 }
 

@@ -40,6 +40,15 @@ struct kh_pool_config {
     size_t arena_bytes; /* what to ask it for to grow, less if it refuses; 0 means 1 MiB */
     size_t alignment;   /* of every allocation: 8 (or 0) or 16 */
     struct kh_hooks hooks;
+
+    /*
+     * Optional, and called as the source's own functions are, for any whole number of frames.
+     * `free_part` takes back any that the pool holds, in place of `free`: part of a block, or parts
+     * of adjacent ones. `alloc_at` takes the frames at an address if they are all free, so that a
+     * large block can grow in place. It needs `free_part`.
+     */
+    void (*free_part)(void *context, void *memory, size_t bytes);
+    bool (*alloc_at)(void *context, void *memory, size_t bytes);
 };
 
 struct kh_pool_stats {

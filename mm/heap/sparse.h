@@ -1,0 +1,183 @@
+/*
+ * A sparse heap: a kh_heap whose memory comes and goes in pages. This header is all that a pool
+ * knows of heaps, besides their public calls. None of it takes a lock.
+ *
+ *     | fence  blocks ...  fence |    absent    | fence  blocks ...  fence |   absent   |
+ *
+ * Adjacent pages form a run, and its fences make what is absent look like a used block. So adding
+ * pages is a free, which joins them to their neighbours, and removing them is an allocation. A
+ * table gives each page's run, and no size read from a tag is followed beyond it.
+ *
+ * Pages are given as offsets from the start of the memory. A hole is named by its end.
+ */
+#ifndef KH_HEAP_SPARSE_H
+#define KH_HEAP_SPARSE_H
+
+#include "general.h"
+
+/* For memory that is always there as a whole. */
+#define WHOLE_PAGE_SHIFT 31U
+
+struct sparse_shape {
+    uintptr_t memory;
+    size_t bytes; /* this and `memory` are multiples of `alignment` */
+    size_t alignment;
+    unsigned page_shift;
+    size_t table_bytes; /* from kh_sparse_table_bytes, for this size or a larger one */
+};
+
+struct page_range {
+    size_t start;
+    size_t end;
+};
+
+/* A used block whose tags, and those of its free neighbours, are sound. */
+struct sparse_block {
+    struct surroundings at;
+    const struct run *run;
+};
+
+/* What a free or a resize leaves. */
+struct sparse_hole {
+    size_t end;
+    size_t bytes;
+};
+
+/* The bytes of index and table that a heap of this size needs, besides its structure. */
+KH_PRIVATE size_t kh_sparse_table_bytes(size_t bytes, unsigned page_shift);
+
+/* Every page starts out absent. `tables` is 8-aligned. Of `hooks` only `report` is used. */
+KH_PRIVATE void kh_sparse_init(struct kh_heap *heap, void *tables, const struct sparse_shape *shape,
+                               const struct kh_hooks *hooks);
+
+/* The pages must be absent. */
+KH_PRIVATE void kh_sparse_add(struct kh_heap *heap, struct page_range pages);
+
+/* The lowest hole that ends at or above `from` and holds `want`. If none, its end is NO_HOLE. */
+KH_PRIVATE struct sparse_hole kh_sparse_next_hole(const struct kh_heap *heap, size_t from,
+                                                  size_t want);
+
+/*
+ * Tries the lowest holes that hold `least`. False if none of them serves. If the one that does is
+ * damaged, true with a NULL payload.
+ */
+KH_PRIVATE bool kh_sparse_alloc_aligned(struct kh_heap *heap, const struct placing *request,
+                                        size_t least, void **payload);
+
+/* The pages that could be removed from a hole. There are none if `start` is not below `end`. */
+KH_PRIVATE struct page_range kh_sparse_idle_pages(const struct kh_heap *heap,
+                                                  struct sparse_hole hole);
+
+/* The pages must be among the hole's idle ones. */
+KH_PRIVATE void kh_sparse_remove(struct kh_heap *heap, struct sparse_hole hole,
+                                 struct page_range pages);
+
+/* The bytes of all blocks, used and free. O(pages). */
+KH_PRIVATE size_t kh_sparse_block_bytes(const struct kh_heap *heap);
+
+/* The least memory that holds a payload of `want`: its tags, and the fences of a run. */
+KH_INLINE size_t sparse_bytes_for(size_t want, size_t alignment)
+{
+    return want + OVERHEAD + alignment;
+}
+
+/* The largest request that would succeed. */
+KH_INLINE size_t sparse_room(const struct kh_heap *heap)
+{
+    return largest_request(heap);
+}
+
+KH_INLINE bool hole_fills_run(const struct kh_heap *heap, struct sparse_hole hole)
+{
+    struct run run = *run_at(heap, hole.end);
+    return hole.bytes + OVERHEAD == run.high - run.low;
+}
+
+/* By first fit. NULL if nothing holds `want`, a rounded payload, or the hole that does is damaged.
+ */
+KH_INLINE void *sparse_alloc(struct kh_heap *heap, size_t want)
+{
+    return first_fit(heap, want);
+}
+
+/* Checks the block's own tags only. */
+KH_INLINE bool sparse_find_used(const struct kh_heap *heap, const void *payload,
+                                struct sparse_block *block)
+{
+    size_t offset = (uintptr_t)block_of(payload) - (uintptr_t)heap->base;
+    if (KH_UNLIKELY(offset >= heap->size))
+        return false;
+    block->run = run_at(heap, offset);
+    return find_used(heap, payload, block->run->high, &block->at);
+}
+
+KH_INLINE bool sparse_find_neighbours(struct sparse_block *block)
+{
+    return find_previous(&block->at, block->run->low) && find_next(&block->at, block->run->high);
+}
+
+KH_INLINE bool sparse_find(const struct kh_heap *heap, const void *payload,
+                           struct sparse_block *block)
+{
+    return sparse_find_used(heap, payload, block) && sparse_find_neighbours(block);
+}
+
+/* Reports why sparse_find failed. */
+KH_INLINE enum kh_status sparse_explain(struct kh_heap *heap, const void *payload)
+{
+    size_t offset = (uintptr_t)payload - (uintptr_t)heap->base;
+    if (offset < heap->size && offset >= run_at(heap, offset)->high)
+        return kh_misuse(&heap->hooks, KH_FOREIGN_POINTER, (uintptr_t)payload, 0, 0);
+    return kh_heap_explain_pointer(heap, payload);
+}
+
+KH_INLINE size_t sparse_size(const struct sparse_block *block)
+{
+    return block->at.bytes;
+}
+
+/* The most that sparse_resize can give. */
+KH_INLINE size_t sparse_reach(const struct sparse_block *block)
+{
+    return block->at.bytes + block->at.after;
+}
+
+KH_INLINE struct sparse_hole sparse_free(struct kh_heap *heap, const struct sparse_block *block)
+{
+    const struct surroundings *at = &block->at;
+    merge(heap, at);
+    return (struct sparse_hole){at->end + at->after, at->before + at->bytes + at->after};
+}
+
+/*
+ * Frees a block from sparse_find_used, if that is quick and leaves a hole of at most `limit`.
+ * Else it hands the block to `otherwise`, where sparse_resume takes it up.
+ */
+KH_INLINE enum kh_status sparse_free_quickly(struct kh_heap *heap, const struct sparse_block *block,
+                                             uint32_t limit, general_free *otherwise)
+{
+    return free_found(heap, &block->at, block->run->high, limit, otherwise);
+}
+
+KH_INLINE struct sparse_block sparse_resume(const struct kh_heap *heap, unsigned char *block)
+{
+    struct surroundings at = found_before(heap, block);
+    return (struct sparse_block){at, run_at(heap, at.end)};
+}
+
+/* In place. Returns the free block that follows it then, which may have no bytes. */
+KH_INLINE struct sparse_hole sparse_resize(struct kh_heap *heap, const struct sparse_block *block,
+                                           size_t want)
+{
+    const struct surroundings *at = &block->at;
+    return (struct sparse_hole){at->end + at->after, resize_in_place(heap, at, want)};
+}
+
+/* As kh_heap_extend_down. */
+KH_INLINE void *sparse_extend_down(struct kh_heap *heap, const struct sparse_block *block,
+                                   size_t want)
+{
+    return kh_heap_extend_down(heap, &block->at, want);
+}
+
+#endif

@@ -1,0 +1,113 @@
+#include "arenas.h"
+
+/* Returns the room. */
+KH_INLINE size_t lower_room(struct arena *arena)
+{
+    size_t room = sparse_room(&arena->heap);
+    if (room < room_of(arena)) {
+        watch(arena, room);
+        avl_reweigh(&arena->node, room);
+    }
+    return room;
+}
+
+void kh_arenas_settle(struct arenas *arenas, struct arena *arena)
+{
+    size_t room = lower_room(arena);
+    if (room > room_of(arena))
+        raise_room(arenas, arena, room);
+    watch(arena, room);
+}
+
+void kh_arenas_insert(struct arenas *arenas, struct arena *arena, uintptr_t key)
+{
+    arena->node.key = key;
+    arena->node.weight = arena->watched = 0;
+    arena->stale = false;
+    kh_avl_insert(&arenas->tree, &arena->node);
+}
+
+void kh_arenas_remove(struct arenas *arenas, struct arena *arena)
+{
+    kh_avl_remove(&arenas->tree, &arena->node);
+    for (size_t i = 0; i < STALE_ARENAS; i++) {
+        if (arenas->stale[i] == arena)
+            arenas->stale[i] = NULL;
+    }
+    if (arenas->current == arena)
+        arenas->below_current = SIZE_MAX;
+}
+
+static KH_OUTLINED void make_stale(struct arenas *arenas, struct arena *arena)
+{
+    struct arena **place = &arenas->stale[arenas->turn++ % STALE_ARENAS];
+    struct arena *oldest = *place;
+    *place = arena;
+    arena->stale = true;
+    if (!oldest)
+        return;
+    oldest->stale = false;
+    lower_room(oldest);
+    if (oldest == arenas->current)
+        arenas->below_current = SIZE_MAX;
+}
+
+/* Makes the lowest arena that seems to have room for `want` the current one. */
+KH_INLINE struct arena *choose_arena(struct arenas *arenas, size_t want)
+{
+    uint64_t below;
+    struct arena *arena = arena_of(avl_first_heavy(&arenas->tree, want, &below));
+    if (arena) {
+        arenas->current = arena;
+        arenas->below_current = (size_t)below;
+        if (!arena->stale)
+            make_stale(arenas, arena);
+    }
+    return arena;
+}
+
+KH_OUTLINED void *kh_arenas_search(struct arenas *arenas, size_t want)
+{
+    void *memory;
+    do {
+        /* The current arena has refused. If it does have room, that was for damage. */
+        if (want > arenas->below_current && want <= room_of(arenas->current) &&
+            want <= lower_room(arenas->current))
+            return NULL;
+        struct arena *arena = choose_arena(arenas, want);
+        if (!arena)
+            return NULL;
+        memory = sparse_alloc(&arena->heap, want);
+    } while (!memory);
+    return memory;
+}
+
+bool kh_arenas_try(struct arenas *arenas, struct arena *arena, const struct placing *request,
+                   size_t least, void **memory)
+{
+    if (!arena || !kh_sparse_alloc_aligned(&arena->heap, request, least, memory))
+        return false;
+    if (!arena->stale)
+        make_stale(arenas, arena);
+    return true;
+}
+
+static struct arena *lowest_with_room(const struct arenas *arenas, size_t want)
+{
+    return arena_of(avl_first_heavy(&arenas->tree, want, NULL));
+}
+
+bool kh_arenas_search_aligned(struct arenas *arenas, const struct placing *request, size_t sure,
+                              void **memory)
+{
+    for (size_t i = 0; i < STALE_ARENAS; i++) {
+        if (arenas->stale[i])
+            lower_room(arenas->stale[i]);
+    }
+    struct arena *arena = lowest_with_room(arenas, request->want);
+    for (; arena; arena = request->tries == ALL_HOLES ? next_arena(arena, request->want) : NULL) {
+        if (kh_arenas_try(arenas, arena, request, request->want, memory))
+            return true;
+    }
+    return kh_arenas_try(arenas, lowest_with_room(arenas, sure), request, sure, memory);
+}

@@ -1,0 +1,105 @@
+/*
+ * Arenas, and first fit over all of them.
+ *
+ * They are in a tree by address, each weighing its room: its largest hole. A free raises that at
+ * once. Lowering it is put off for the two arenas that served last, which are called stale, since
+ * the next free would often raise it again. So a search is misled twice at most.
+ */
+#ifndef KH_POOL_ARENAS_H
+#define KH_POOL_ARENAS_H
+
+#include "../heap/sparse.h"
+#include "ledger.h"
+
+#define STALE_ARENAS 2U
+
+/* Its heap's tables follow. */
+struct arena {
+    struct kh_heap heap;
+    struct avl_node node;
+    struct span span; /* the memory that this lies in, and what kind of arena it is */
+    struct kh_pool *pool;
+    uint64_t present;    /* a window's pages */
+    uint64_t joints;     /* those that must go back together with the one below */
+    uint32_t watched;    /* a larger hole is news: it exceeds the room, or may be idle */
+    uint32_t idle_bytes; /* no smaller hole has pages that are worth giving back */
+    bool stale;
+};
+
+struct arenas {
+    struct arena *current; /* stale, and the first to try for a request above `below_current` */
+    size_t below_current;  /* no lower arena has more room; SIZE_MAX if there is no current one */
+    struct avl_tree tree;
+    struct arena *stale[STALE_ARENAS];
+    size_t turn; /* whose it is to stop being stale */
+};
+
+KH_PRIVATE void kh_arenas_insert(struct arenas *arenas, struct arena *arena, uintptr_t key);
+KH_PRIVATE void kh_arenas_remove(struct arenas *arenas, struct arena *arena);
+
+/* Makes an arena's room exact, after any change. */
+KH_PRIVATE void kh_arenas_settle(struct arenas *arenas, struct arena *arena);
+
+/*
+ * First fit, once arenas_try_current has failed. If this does too while arenas_have_room, the hole
+ * was damaged.
+ */
+KH_PRIVATE void *kh_arenas_search(struct arenas *arenas, size_t want);
+
+/* As kh_sparse_alloc_aligned, in an arena that may be NULL. */
+KH_PRIVATE bool kh_arenas_try(struct arenas *arenas, struct arena *arena,
+                              const struct placing *request, size_t least, void **memory);
+
+/*
+ * Tries holes of the lowest arena with room, or for ALL_HOLES those of every arena, and then the
+ * lowest hole of `sure` bytes. It returns as kh_sparse_alloc_aligned does.
+ */
+KH_PRIVATE bool kh_arenas_search_aligned(struct arenas *arenas, const struct placing *request,
+                                         size_t sure, void **memory);
+
+KH_INLINE struct arena *arena_of(struct avl_node *node)
+{
+    return node ? KH_CONTAINER(node, struct arena, node) : NULL;
+}
+
+KH_INLINE size_t room_of(const struct arena *arena)
+{
+    return (size_t)arena->node.weight;
+}
+
+/* The first arena whose room is at least `want`, or NULL; and the next one. 0 visits them all. */
+KH_INLINE struct arena *first_arena(const struct arenas *arenas, size_t want)
+{
+    return arena_of(kh_avl_next_heavy(kh_avl_at_least(&arenas->tree, 0), want));
+}
+
+KH_INLINE struct arena *next_arena(struct arena *arena, size_t want)
+{
+    return arena_of(kh_avl_next_heavy(kh_avl_neighbour(&arena->node, AVL_HIGHER), want));
+}
+
+KH_INLINE bool arenas_have_room(const struct arenas *arenas, size_t want)
+{
+    return avl_heaviest(arenas->tree.root) >= want;
+}
+
+KH_INLINE void watch(struct arena *arena, size_t room)
+{
+    arena->watched = (uint32_t)kh_min(room, arena->idle_bytes - 1);
+}
+
+/* Says that an arena has a hole of `bytes`, which is more than its room. */
+KH_INLINE void raise_room(struct arenas *arenas, struct arena *arena, size_t bytes)
+{
+    watch(arena, bytes);
+    avl_make_heavier(&arena->node, bytes);
+    if (bytes > arenas->below_current && arena->node.key < arenas->current->node.key)
+        arenas->below_current = bytes;
+}
+
+KH_INLINE void *arenas_try_current(struct arenas *arenas, size_t want)
+{
+    return want > arenas->below_current ? sparse_alloc(&arenas->current->heap, want) : NULL;
+}
+
+#endif

@@ -1,0 +1,169 @@
+/* When a pool takes memory for its arenas and how much, and when it gives that back. */
+#include "state.h"
+
+struct arena *kh_pool_no_arena(void)
+{
+    static const struct arena none;
+    return (struct arena *)&none;
+}
+
+struct arena *kh_pool_make_arena(struct kh_pool *pool, uintptr_t start, size_t bytes,
+                                 enum span_kind kind)
+{
+    size_t alignment = pool->align_mask + 1;
+    size_t usable = kh_min(bytes, KH_HEAP_MAX_BYTES);
+    size_t lead = kh_padding(start, GRANULE);
+    size_t table_bytes = kh_sparse_table_bytes(usable, WHOLE_PAGE_SHIFT);
+    size_t skip = lead + sizeof(struct arena) + table_bytes;
+    skip += kh_padding(start + skip, alignment);
+    if (usable < skip + sparse_bytes_for(GRANULE, alignment))
+        return NULL;
+
+    struct arena *arena = (struct arena *)(start + lead);
+    struct sparse_shape shape = {start + skip, (usable - skip) & ~pool->align_mask, alignment,
+                                 WHOLE_PAGE_SHIFT, table_bytes};
+    kh_sparse_init(&arena->heap, arena + 1, &shape, &pool->hooks);
+    kh_sparse_add(&arena->heap, (struct page_range){0, shape.bytes});
+    arena->pool = pool;
+    arena->idle_bytes = kind == SPAN_ISLAND ? (uint32_t)sparse_room(&arena->heap) : UINT32_MAX;
+    kh_ledger_link(&pool->supply.ledger, &arena->span, start, bytes, kind);
+    kh_arenas_insert(&pool->arenas, arena, (uintptr_t)arena);
+    kh_arenas_settle(&pool->arenas, arena);
+    return arena;
+}
+
+/* A window or an island lies within one slot of the owners. */
+static void close_arena(struct kh_pool *pool, struct arena *arena)
+{
+    *owner_slot(pool, (uintptr_t)arena->node.key) = kh_pool_no_arena();
+    if (pool->spare == arena)
+        pool->spare = NULL;
+    kh_arenas_remove(&pool->arenas, arena);
+    if (arena->span.kind == SPAN_ISLAND)
+        kh_ledger_unlink(&pool->supply.ledger, &arena->span);
+    kh_supply_give(&pool->supply, (uintptr_t)arena, arena->span.bytes);
+}
+
+/* Returns the arena that has the chunk now. If none can have it, the chunk goes back. */
+static struct arena *adopt_chunk(struct kh_pool *pool, uintptr_t start, size_t bytes)
+{
+    struct arena *arena = bytes >= page_bytes(pool) ? kh_window_open(pool, start) : NULL;
+    if (arena)
+        kh_window_add(pool, arena, start, bytes);
+    else if (!(arena = kh_pool_make_arena(pool, start, bytes, SPAN_ISLAND)))
+        kh_supply_give(&pool->supply, start, bytes);
+    return arena;
+}
+
+/* Takes the largest chunk that there is from `*bytes` down to `least`, both powers of two. */
+static struct arena *take_chunk(struct kh_pool *pool, size_t *bytes, size_t least)
+{
+    for (; *bytes >= least; *bytes /= 2) {
+        void *chunk = kh_supply_take(&pool->supply, *bytes, *bytes);
+        if (chunk)
+            return adopt_chunk(pool, (uintptr_t)chunk, *bytes);
+    }
+    return NULL;
+}
+
+/*
+ * Large chunks save calls, and waste little even if they never join. But a chunk that can only go
+ * back whole is pinned by one survivor, so those stay single pages until there are very many. And
+ * frames that the supply keeps should be used up, however small the pieces.
+ */
+static size_t preferred_chunk(const struct kh_pool *pool, size_t want)
+{
+    const struct supply *supply = &pool->supply;
+    if (supply_keeps_frames(supply))
+        return 0;
+    size_t share = supply->held_bytes / (supply_is_divisible(supply) ? 8 : 32768);
+    size_t bytes = 4 * kh_min(want, pool->most_chunk_bytes / 4);
+    return (size_t)1 << kh_log2_up(kh_max(bytes, kh_min(share, pool->most_chunk_bytes)));
+}
+
+struct arena *kh_pool_grow(struct kh_pool *pool, size_t want)
+{
+    size_t needed = kh_max(sparse_bytes_for(want, pool->align_mask + 1), LEAST_ARENA_BYTES);
+    size_t least = (size_t)1 << kh_log2_up(kh_max(needed, pool->supply.frame_bytes));
+    size_t bytes = kh_max(kh_max(preferred_chunk(pool, want), page_bytes(pool)), least);
+    struct arena *arena = take_chunk(pool, &bytes, least);
+    if (arena && arena->span.kind == SPAN_ISLAND && room_of(arena) < want) {
+        close_arena(pool, arena);
+        return NULL;
+    }
+    return arena;
+}
+
+void kh_pool_gather(struct kh_pool *pool, size_t want)
+{
+    size_t bytes = pool->most_chunk_bytes;
+    for (size_t total = 0; want < window_bytes(pool) && total < window_bytes(pool);
+         total += bytes) {
+        struct arena *arena = take_chunk(pool, &bytes, page_bytes(pool));
+        if (!arena || room_of(arena) >= want)
+            return;
+    }
+}
+
+/* Gives back what a hole can spare. Returns whether its arena is still there. */
+static bool shed_hole(struct kh_pool *pool, struct arena *arena, struct sparse_hole hole)
+{
+    bool is_window = arena->span.kind == SPAN_WINDOW;
+    if (is_window)
+        kh_window_shed(pool, arena, hole);
+    bool stays = is_window ? arena->present != 0 : !hole_fills_run(&arena->heap, hole);
+    if (!stays)
+        close_arena(pool, arena);
+    return stays;
+}
+
+static bool is_idle(const struct kh_pool *pool, const struct arena *arena, struct sparse_hole hole)
+{
+    return hole.bytes / IDLE_PAGES >= page_bytes(pool) || hole_fills_run(&arena->heap, hole);
+}
+
+void kh_pool_shed_spare(struct kh_pool *pool)
+{
+    struct arena *arena = pool->spare;
+    if (!arena)
+        return;
+    pool->spare = NULL;
+    struct sparse_hole hole = kh_sparse_next_hole(&arena->heap, pool->spare_end, arena->idle_bytes);
+    if (hole.end == pool->spare_end && is_idle(pool, arena, hole))
+        shed_hole(pool, arena, hole);
+}
+
+void kh_pool_note_idle(struct kh_pool *pool, struct arena *arena, struct sparse_hole hole)
+{
+    if ((arena == pool->spare && hole.end == pool->spare_end) || !is_idle(pool, arena, hole))
+        return;
+    kh_pool_shed_spare(pool);
+    pool->spare = arena;
+    pool->spare_end = hole.end;
+}
+
+/* No smaller hole has a page to spare, or fills an island. */
+static size_t least_idle_bytes(const struct kh_pool *pool)
+{
+    return kh_max(pool->supply.frame_bytes, LEAST_ARENA_BYTES) / 4;
+}
+
+static void shed_arena(struct kh_pool *pool, struct arena *arena)
+{
+    struct sparse_hole hole = {.end = 0};
+    do
+        hole = kh_sparse_next_hole(&arena->heap, hole.end + GRANULE, least_idle_bytes(pool));
+    while (hole.end != NO_HOLE && shed_hole(pool, arena, hole));
+}
+
+void kh_pool_shed_all(struct kh_pool *pool)
+{
+    struct arena *arena = first_arena(&pool->arenas, least_idle_bytes(pool));
+    for (struct arena *next; arena; arena = next) {
+        next = next_arena(arena, least_idle_bytes(pool));
+        if (arena->span.kind != SPAN_REGION)
+            shed_arena(pool, arena);
+    }
+    while (kh_supply_shed_records(&pool->supply))
+        continue;
+}

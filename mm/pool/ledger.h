@@ -1,0 +1,89 @@
+/*
+ * The ledger: a tree by address of the memory that a pool holds, apart from windows.
+ *
+ * Memory that has a header of the pool's carries its own span. The others get a record: one of a
+ * few built-in ones, or one in a frame of them. Records are a dense stack, so a frame is free as
+ * soon as there are few enough. Erasing one therefore moves another: hold no span across that call.
+ */
+#ifndef KH_POOL_LEDGER_H
+#define KH_POOL_LEDGER_H
+
+#include "../util/avl.h"
+
+#define BUILT_IN_RECORDS 3U
+
+enum span_kind {
+    SPAN_LARGE,   /* a block of whole frames that a caller has */
+    SPAN_KEPT,    /* free frames that the source cannot take back */
+    SPAN_RECORDS, /* a frame of records */
+    SPAN_WINDOW,  /* a window's control data: not entered, to keep growth cheap */
+    SPAN_ISLAND,  /* an arena in frames, its control data included */
+    SPAN_REGION   /* the same in a region */
+};
+
+struct span {
+    struct avl_node node; /* key: the start; weight: the bytes if it is kept, else 0 */
+    size_t bytes;
+    enum span_kind kind;
+};
+
+struct record_frame {
+    struct span span;
+    struct record_frame *below;
+    struct span records[];
+};
+
+struct ledger {
+    struct avl_tree spans;
+    struct record_frame *top;   /* NULL while the built-in records are enough */
+    struct record_frame *empty; /* frames that are not in the stack */
+    uint32_t used;              /* records in `top` */
+    uint32_t frame_records;
+    struct span built_in[BUILT_IN_RECORDS];
+};
+
+KH_PRIVATE void kh_ledger_init(struct ledger *ledger, size_t frame_bytes);
+
+/* A span that overlaps the `bytes` (1 or more) at `start`, or NULL. */
+KH_PRIVATE struct span *kh_ledger_find(const struct ledger *ledger, uintptr_t start, size_t bytes);
+
+/* For a span that the caller stores. */
+KH_PRIVATE void kh_ledger_link(struct ledger *ledger, struct span *span, uintptr_t start,
+                               size_t bytes, enum span_kind kind);
+KH_PRIVATE void kh_ledger_unlink(struct ledger *ledger, struct span *span);
+
+/* For one that the ledger stores. There must be a record to spare. */
+KH_PRIVATE void kh_ledger_record(struct ledger *ledger, uintptr_t start, size_t bytes,
+                                 enum span_kind kind);
+KH_PRIVATE void kh_ledger_erase(struct ledger *ledger, struct span *span);
+
+/* The span must keep its place in the order. */
+KH_PRIVATE void kh_ledger_reshape(struct span *span, uintptr_t start, size_t bytes);
+
+KH_PRIVATE bool kh_ledger_has_record(const struct ledger *ledger);
+KH_PRIVATE void kh_ledger_add_frame(struct ledger *ledger, void *frame, size_t frame_bytes);
+
+/* Takes out an empty frame, unless the very next record would need it. Else NULL. */
+KH_PRIVATE void *kh_ledger_take_frame(struct ledger *ledger);
+
+KH_INLINE struct span *span_of(struct avl_node *node)
+{
+    return node ? KH_CONTAINER(node, struct span, node) : NULL;
+}
+
+KH_INLINE uintptr_t span_start(const struct span *span)
+{
+    return (uintptr_t)span->node.key;
+}
+
+KH_INLINE struct span *ledger_first(const struct ledger *ledger)
+{
+    return span_of(kh_avl_at_least(&ledger->spans, 0));
+}
+
+KH_INLINE struct span *span_after(struct span *span)
+{
+    return span_of(kh_avl_neighbour(&span->node, AVL_HIGHER));
+}
+
+#endif

@@ -1,0 +1,138 @@
+/* Windows, and how their pages come and go. A chunk is what one request to the supply took. */
+#include "state.h"
+
+/* Above this, clearing a window's index would cost too much. */
+#define MOST_WINDOW_PAGE_BYTES ((size_t)16 << 10)
+
+/* A window's key is its last byte. That is odd, and so is no other arena's. */
+static uintptr_t window_key(const struct kh_pool *pool, uintptr_t address)
+{
+    return address | (window_bytes(pool) - 1);
+}
+
+static uintptr_t window_start(const struct kh_pool *pool, const struct arena *window)
+{
+    return (uintptr_t)window->node.key - (window_bytes(pool) - 1);
+}
+
+/* The pages that hold the bytes at the offsets from `first` to `last`. */
+static uint64_t page_bits(const struct kh_pool *pool, size_t first, size_t last)
+{
+    return (UINT64_C(2) << (last >> pool->page_shift)) -
+           (UINT64_C(1) << (first >> pool->page_shift));
+}
+
+struct arena *kh_window_with(const struct kh_pool *pool, uintptr_t start, size_t bytes)
+{
+    uintptr_t last = start + (bytes - 1);
+    struct arena *arena = arena_of(kh_avl_at_least(&pool->arenas.tree, window_key(pool, start)));
+    for (; arena && arena->node.key <= window_key(pool, last); arena = next_arena(arena, 0)) {
+        if (arena->span.kind != SPAN_WINDOW)
+            continue;
+        uintptr_t base = window_start(pool, arena);
+        size_t top = kh_min(last - base, window_bytes(pool) - 1);
+        if (arena->present & page_bits(pool, kh_max(start, base) - base, top))
+            return arena;
+    }
+    return NULL;
+}
+
+struct arena *kh_window_open(struct kh_pool *pool, uintptr_t address)
+{
+    uintptr_t key = window_key(pool, address);
+    struct arena *window = arena_of(kh_avl_at_least(&pool->arenas.tree, key));
+    if (window && window->node.key == key)
+        return window;
+    if (page_bytes(pool) > MOST_WINDOW_PAGE_BYTES)
+        return NULL;
+
+    struct sparse_shape shape = {key - (window_bytes(pool) - 1), window_bytes(pool),
+                                 pool->align_mask + 1, pool->page_shift,
+                                 kh_sparse_table_bytes(window_bytes(pool), pool->page_shift)};
+    size_t bytes = kh_supply_size(&pool->supply, sizeof *window + shape.table_bytes, 1);
+    window = kh_supply_take(&pool->supply, bytes, 1);
+    if (!window)
+        return NULL;
+    kh_sparse_init(&window->heap, window + 1, &shape, &pool->hooks);
+    window->pool = pool;
+    window->present = window->joints = 0;
+    window->span.bytes = bytes;
+    window->span.kind = SPAN_WINDOW;
+    kh_arenas_insert(&pool->arenas, window, key);
+    return window;
+}
+
+/* The length of the lowest run of ones, which must start at bit 0 and not be all 64. */
+static unsigned leading_run(uint64_t bits)
+{
+    return kh_lowest_bit(~bits);
+}
+
+static void set_present(struct kh_pool *pool, struct arena *window, uint64_t present)
+{
+    size_t shortest = IDLE_PAGES;
+    window->present = present;
+    while (present != 0 && present != UINT64_MAX && shortest > 1) {
+        present >>= kh_lowest_bit(present);
+        shortest = kh_min(shortest, leading_run(present));
+        present &= present + 1;
+    }
+    size_t margin = sparse_bytes_for(0, pool->align_mask + 1);
+    window->idle_bytes = (uint32_t)((shortest << pool->page_shift) - margin);
+    kh_arenas_settle(&pool->arenas, window);
+}
+
+void kh_window_add(struct kh_pool *pool, struct arena *window, uintptr_t start, size_t bytes)
+{
+    size_t offset = start - window_start(pool, window);
+    uint64_t pages = page_bits(pool, offset, offset + bytes - 1);
+    if (!supply_is_divisible(&pool->supply))
+        window->joints |= pages & (pages - 1);
+    kh_sparse_add(&window->heap, (struct page_range){offset, offset + bytes});
+    set_present(pool, window, window->present | pages);
+}
+
+/* Narrows pages to the chunks that lie wholly among them. */
+static struct page_range whole_chunks(const struct kh_pool *pool, const struct arena *window,
+                                      struct page_range pages)
+{
+    size_t first = pages.start >> pool->page_shift;
+    size_t end = pages.end >> pool->page_shift;
+    while (first < end && window->joints >> first & 1)
+        first++;
+    while (first < end && end < WINDOW_PAGES && window->joints >> end & 1)
+        end--;
+    return (struct page_range){first << pool->page_shift, end << pool->page_shift};
+}
+
+static void give_chunks(struct kh_pool *pool, const struct arena *window, struct page_range pages)
+{
+    uintptr_t base = window_start(pool, window);
+    if (supply_is_divisible(&pool->supply)) {
+        kh_supply_give(&pool->supply, base + pages.start, pages.end - pages.start);
+        return;
+    }
+    unsigned shift = pool->page_shift;
+    uint64_t later_starts = page_bits(pool, pages.start, pages.end - 1) & ~window->joints;
+    for (size_t offset = pages.start, end; offset < pages.end; offset = end) {
+        later_starts &= later_starts - 1;
+        end = later_starts ? (size_t)kh_lowest_bit(later_starts) << shift : pages.end;
+        supply_give_to_source(&pool->supply, base + offset, end - offset);
+    }
+}
+
+void kh_window_shed(struct kh_pool *pool, struct arena *window, struct sparse_hole hole)
+{
+    struct page_range pages = whole_chunks(pool, window, kh_sparse_idle_pages(&window->heap, hole));
+    if (pages.start >= pages.end)
+        return;
+    uint64_t gone = page_bits(pool, pages.start, pages.end - 1);
+    if (gone == window->present) {
+        window->present = 0;
+    } else {
+        kh_sparse_remove(&window->heap, hole, pages);
+        set_present(pool, window, window->present & ~gone);
+    }
+    give_chunks(pool, window, pages);
+    window->joints &= ~gone;
+}
