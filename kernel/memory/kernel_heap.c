@@ -1,12 +1,13 @@
 #include "memory/kernel_heap.h"
 
+#include <kheap/source.h>
+
 #include "arch/layout.h"
 #include "memory/frames.h"
 #include "panic.h"
 #include "spinlock.h"
 
-#define RECORDS_ARENA_BYTES ((size_t)64 << 10)
-#define QUARANTINE_BYTES    ((size_t)1 << 20)
+#define QUARANTINE_BYTES ((size_t)1 << 20)
 
 static struct kh_pool *pool;
 static struct kh_pool *records;
@@ -15,18 +16,6 @@ static misuse_handler *on_misuse;
 
 /* Taken in this order, and before the frame allocator's. */
 static struct spinlock debug_lock, pool_lock, records_lock;
-
-static void *take_frames(void *context, size_t bytes)
-{
-    (void)context;
-    return frames_alloc(kh_buddy_order(bytes / PAGE_BYTES));
-}
-
-static void give_frames(void *context, void *memory, size_t bytes)
-{
-    (void)context;
-    frames_free(memory, kh_buddy_order(bytes / PAGE_BYTES));
-}
 
 static void report_misuse(void *context, const struct kh_report *report)
 {
@@ -44,11 +33,12 @@ static struct kh_hooks hooks_with(struct spinlock *lock)
 void kernel_heap_init(bool debugging)
 {
     static unsigned char records_control[KH_POOL_CONTROL_BYTES];
-    struct kh_pool_config config = {.frames = {take_frames, give_frames, NULL},
-                                    .hooks = hooks_with(&pool_lock)};
+    static struct kh_buddy_source source;
+    struct kh_pool_config config = {.hooks = hooks_with(&pool_lock)};
+    source = (struct kh_buddy_source){frames_buddy(), 0, PAGE_BYTES};
+    kh_buddy_source_connect(&source, &config);
     pool = kh_kmalloc_init(&config);
 
-    config.arena_bytes = RECORDS_ARENA_BYTES;
     config.hooks = hooks_with(&records_lock);
     records = kh_pool_init(records_control, sizeof records_control, &config);
     if (!debugging)

@@ -18,7 +18,10 @@
 static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
 static struct kh_pool *the_pool;
 
-/* Reserves twice the size, to find an aligned half in. */
+/*
+ * Reserves twice the size, to find an aligned half in. It keeps the highest, because mappings are
+ * made downwards, and so it joins the one before.
+ */
 static void *map_frames(void *context, size_t bytes)
 {
     (void)context;
@@ -27,10 +30,10 @@ static void *map_frames(void *context, size_t bytes)
                      : mmap(NULL, 2 * bytes, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     if (area == MAP_FAILED)
         return NULL;
-    size_t lead = -(uintptr_t)area % bytes;
-    if (lead)
-        munmap(area, lead);
-    munmap(area + lead + bytes, bytes - lead);
+    size_t lead = bytes - (uintptr_t)area % bytes;
+    munmap(area, lead);
+    if (lead < bytes)
+        munmap(area + lead + bytes, bytes - lead);
     if (mprotect(area + lead, bytes, PROT_READ | PROT_WRITE) == 0)
         return area + lead;
     munmap(area + lead, bytes);
@@ -69,7 +72,8 @@ static struct kh_pool *lock_pool(void)
         struct kh_pool_config config = {.frames = {map_frames, unmap_frames, NULL},
                                         .frame_bytes = (size_t)getpagesize(),
                                         .alignment = MALLOC_ALIGNMENT,
-                                        .hooks.report = abort_with_report};
+                                        .hooks.report = abort_with_report,
+                                        .free_part = unmap_frames};
         the_pool = kh_pool_init(control, sizeof control, &config);
     }
     return the_pool;
