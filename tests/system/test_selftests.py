@@ -21,6 +21,9 @@ class SelfTests(Case):
     def test_host_built_for_size(self):
         self.assert_passed(run([BUILD / "small" / "unit"]), *HUGE)
 
+    def test_the_heaps_arithmetic_for_every_value(self):
+        self.assertEqual(self.succeed([BUILD / "exhaustive"]), "ok\n")
+
     def test_host_with_thread_sanitizer(self):
         # Older sanitizers cannot start under the address randomisation of newer kernels.
         fixed = ["setarch", "-R"] if run(["setarch", "-R", "true"]).returncode == 0 else []

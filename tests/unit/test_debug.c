@@ -67,6 +67,16 @@ static void leaving_the_quarantine_is_checked(void)
     CHECK(spy.reports == 1 && spy.last.kind == KH_WRITE_AFTER_FREE && backing.live == 2);
 }
 
+static void the_quarantine_holds_exactly_its_size(void)
+{
+    for (size_t limit = 119; limit <= 120; limit++) {
+        struct kh_debug *debug = make_debug(limit);
+        for (int i = 0; i < 5; i++)
+            kh_debug_free(debug, kh_debug_alloc(debug, 24, 1, 0), 0);
+        CHECK_EQUAL(backing.live, limit / 40);
+    }
+}
+
 static void the_quarantine_never_causes_a_failure(void)
 {
     struct kh_debug *debug = make_debug(SIZE_MAX);
@@ -155,6 +165,6 @@ static void a_seeded_share_of_faults_repeats(void)
 
 SUITE(debug, TEST(red_zones_touch_the_object_at_any_size), TEST(reports_name_both_sites),
       TEST(a_forged_block_is_still_an_interior_pointer), TEST(leaving_the_quarantine_is_checked),
-      TEST(the_quarantine_never_causes_a_failure), TEST(failures_leak_nothing),
-      TEST(a_mark_separates_old_from_new), TEST(kmalloc_passes_its_callers_address),
-      TEST(a_seeded_share_of_faults_repeats));
+      TEST(the_quarantine_holds_exactly_its_size), TEST(the_quarantine_never_causes_a_failure),
+      TEST(failures_leak_nothing), TEST(a_mark_separates_old_from_new),
+      TEST(kmalloc_passes_its_callers_address), TEST(a_seeded_share_of_faults_repeats));

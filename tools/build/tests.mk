@@ -28,6 +28,9 @@ $(BUILD)/malloc-user: tests/host/malloc_user.c
 	@mkdir -p $(@D)
 	@$(CC) $(COMMON_FLAGS) -D_GNU_SOURCE -fno-builtin -pthread $< -o $@
 
+$(BUILD)/exhaustive: $(call objects,host,tests/host/exhaustive.c mm/heap/index.c)
+	@$(CC) $^ -o $@
+
 FUZZ_TARGETS := $(patsubst tests/fuzz/%.c,%,$(wildcard tests/fuzz/*.c))
 FUZZ_SECONDS ?= 600
 $(eval $(call flavour,fuzz,clang -O1 $(SANITIZE) -fsanitize=fuzzer-no-link $(HOST_FLAGS)))
@@ -37,12 +40,12 @@ $(FUZZ_TARGETS:%=$(BUILD)/fuzz/%): $(BUILD)/fuzz/%: $(call objects,fuzz,tests/fu
 # TESTS=word runs only the tests with that word in their name.
 run_tests = @$(PYTHON) tests/run.py $(1) $(TESTS)
 
-.PHONY: test test-ports test-package test-browser fuzz coverage lint format
+.PHONY: test test-ports test-package test-browser fuzz coverage mutants lint format
 
 test: ## Run the tests, installing what is missing
 	$(call need,run iso test)
 	@$(MAKE) $(AGAIN) all iso $(BUILD)/asan/unit $(BUILD)/small/unit $(BUILD)/tsan/unit \
-	    $(HOST_LIBRARIES) $(BUILD)/malloc-user $(DIST_FILES)
+	    $(HOST_LIBRARIES) $(BUILD)/malloc-user $(BUILD)/exhaustive $(DIST_FILES)
 	$(call run_tests,system)
 
 test-ports: ## Run the unit tests on i686, ARM, RISC-V and PowerPC; link for Cortex-M
@@ -69,6 +72,12 @@ coverage: ## Measure the branch coverage of mm/; fails below 95%
 	$(call need,run test)
 	@$(MAKE) $(AGAIN) $(BUILD)/coverage0/unit $(BUILD)/coverage1/unit
 	@$(PYTHON) tools/build/coverage.py $(BUILD)/coverage0 $(BUILD)/coverage1
+
+SEED    ?= 1
+MUTANTS ?= 200
+mutants: ## Try MUTANTS (200) small changes to mm/, chosen by SEED, and list those that no test notices
+	$(call need,run test)
+	@$(PYTHON) tools/build/mutants.py $(SEED) $(MUTANTS)
 
 lint: ## Run clang-format, clang-tidy, flake8, mypy and shellcheck
 	$(call need,run lint bench)
