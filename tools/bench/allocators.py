@@ -10,7 +10,8 @@ import chart
 import measure
 from report import print_table, print_targets, target
 
-HEAPS = ["kh_heap", "kmalloc", "dlmalloc", "newlib-nano", "glibc", "mimalloc"]
+HEAPS = ["kmalloc", "dlmalloc", "glibc", "mimalloc", "kh_heap", "dlmalloc-unlocked", "newlib-nano"]
+OURS = ["kmalloc", "kh_heap"]
 SYNTHETIC = ["churn", "regrow", "holes-1k", "holes-100k", "large-holes-100k", "crowded", "staircase",
              "scattered"]
 TOO_MANY_HOLES_FOR_A_LIST = ["holes-100k", "large-holes-100k", "crowded", "scattered"]  # hours under callgrind
@@ -45,12 +46,14 @@ def _print(title: str, results: Results, cell: Callable[[Figures], str]) -> None
 
 
 def _print_buddy() -> list[list[str]]:
-    times = measure.times("frames", ["kh_buddy", "free-lists"])
+    times = measure.times("frames", ["kh_buddy", "kh_buddy-locked", "free-lists"])
     figures = {name: (time, measure.instructions("frames", name), measure.memory("frames", name)[0] / FRAMES)
                for name, time in times.items()}
     print_table("Buddy allocators", ["", "ns/op", "instructions/op", "bytes a frame"],
                 [[name, f"{time:.1f}", f"{count:.0f}", f"{size:.2f}"] for name, (time, count, size) in figures.items()])
     return [target("kh_buddy, instructions/op", figures["kh_buddy"][1], 150),
+            target("Instructions/op that a lock adds to kh_buddy",
+                   figures["kh_buddy-locked"][1] - figures["kh_buddy"][1], 30),
             target("kh_buddy, bytes of metadata a frame", figures["kh_buddy"][2], 1)]
 
 
@@ -64,26 +67,24 @@ def run() -> None:
     _print("Utilisation", results, lambda figures: f"{figures.utilisation:.1f}%")
 
     workloads = {**traces, **{name: name for name in SYNTHETIC}}
-    worst = {name: [measure.worst_call(path, ours) for ours in HEAPS[:2]] for name, path in workloads.items()}
-    print_table("Most instructions in one call", ["", *HEAPS[:2]],
+    worst = {name: [measure.worst_call(path, ours) for ours in OURS] for name, path in workloads.items()}
+    print_table("Most instructions in one call", ["", *OURS],
                 [[name, *(f"{count:,}" for count in counts)] for name, counts in worst.items()])
-    print_table("kmalloc's instructions/op by number of arenas", ["", "1 MiB arenas", "64 KiB arenas"],
-                [[name, f"{results[name]['kmalloc'].instructions:.0f}",
-                  f"{measure.instructions(name, 'kmalloc-64K'):.0f}"]
-                 for name in ("holes-1k", "holes-100k", "large-holes-100k")])
     buddy_targets = _print_buddy()
 
-    ours, theirs = mean["kh_heap"], mean["dlmalloc"]
+    ours, theirs = mean["kh_heap"], mean["dlmalloc-unlocked"]
+    locked = geometric_mean(measure.instructions(path, "kh_heap-locked") for path in traces.values())
     print_targets("Targets", [
-        target("Time against dlmalloc", ours.nanoseconds / theirs.nanoseconds, 1.5, "×"),
+        target("kmalloc, instructions/op", mean["kmalloc"].instructions, 175),
+        target("Instructions/op that a lock adds to kh_heap", locked - ours.instructions, 30),
+        target("kh_heap's time against unlocked dlmalloc", ours.nanoseconds / theirs.nanoseconds, 1.5, "×"),
         target("The same on the worst real trace",
-               max(row["kh_heap"].nanoseconds / row["dlmalloc"].nanoseconds for row in real.values()), 3, "×"),
-        target("Instructions against dlmalloc", ours.instructions / theirs.instructions, 1.2, "×"),
-        target("Memory needed against dlmalloc", theirs.utilisation / ours.utilisation, 1, "×"),
-        target("Most instructions in one kh_heap call", max(counts[0] for counts in worst.values()), 2000),
+               max(row["kh_heap"].nanoseconds / row["dlmalloc-unlocked"].nanoseconds for row in real.values()), 3, "×"),
+        target("Its instructions against unlocked dlmalloc", ours.instructions / theirs.instructions, 1.2, "×"),
+        target("Its memory needed against dlmalloc", theirs.utilisation / ours.utilisation, 1, "×"),
+        target("Most instructions in one kh_heap call", max(counts[-1] for counts in worst.values()), 2000),
         target("Instructions with 100,000 holes against 1,000", results["holes-100k"]["kh_heap"].instructions
                / results["holes-1k"]["kh_heap"].instructions, 2, "×"),
-        target("Instructions/op that kmalloc adds", mean["kmalloc"].instructions - ours.instructions, 30),
         *buddy_targets])
 
     path = measure.BUILD / "chart.svg"

@@ -1,10 +1,11 @@
-"""bench.py [allocators|runner]: what `make bench` runs. A missed target is shown, not an error."""
+"""bench.py [allocators|pool|runner]: what `make bench` runs. A missed target is shown, not an error."""
 import sys
 
 import allocators
 import commands
+import pool
 
-PARTS = {"allocators": allocators.run, "runner": commands.run}
+PARTS = {"allocators": allocators.run, "pool": pool.run, "runner": commands.run}
 
 
 def main() -> None:

@@ -2,7 +2,7 @@
 from __future__ import annotations
 
 ROW_HEIGHT, BAR_WIDTH = 26, 220
-NAME_X, TIME_X, UTILISATION_X = 100, 110, 420
+NAME_X, TIME_X, UTILISATION_X = 130, 140, 440
 OURS = ("kh_heap", "kmalloc")
 
 STYLE = """

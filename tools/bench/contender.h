@@ -2,9 +2,8 @@
 #ifndef BENCH_CONTENDER_H
 #define BENCH_CONTENDER_H
 
+#include "sources.h"
 #include "trace.h"
-
-#define ARENA_BYTES ((size_t)1 << 30)
 
 struct contender {
     const char *name;
@@ -37,10 +36,10 @@ struct contender {
         }                                                                                          \
     }
 
-extern const struct contender heap_contender, kmalloc_contender, small_arena_contender,
+extern const struct contender heap_contender, kmalloc_contender, whole_source_contender,
     buddy_contender, locked_heap_contender, locked_buddy_contender;
-extern const struct contender dlmalloc_contender, nano_contender, glibc_contender,
-    mimalloc_contender;
+extern const struct contender dlmalloc_contender, unlocked_dlmalloc_contender, nano_contender,
+    glibc_contender, mimalloc_contender;
 extern const struct contender free_list_contender;
 
 #endif

@@ -59,3 +59,9 @@ def memory(workload: str, contender: str) -> tuple[float, float]:
 
 def worst_call(workload: str, contender: str) -> int:
     return int(_replay("replay-tally", "worst", workload, contender)[contender][0])
+
+
+def pattern(name: str, source: str) -> tuple[int, float]:
+    """The most instructions in one call, and the pattern's own figure."""
+    worst, figure = _replay("replay-tally", "pattern", name, source)[source]
+    return int(worst), figure

@@ -1,12 +1,11 @@
-/* kheap's allocators as contenders: no locks, and the default checks on. */
+/* kheap's allocators as contenders: with the default checks on, and with or without a lock. */
 #include <kheap/buddy.h>
 #include <kheap/kmalloc.h>
 
 #include "bench/workloads.h"
 #include "contender.h"
+#include "sources.h"
 #include "spinlock.h"
-
-#define FRAME_BYTES 4096
 
 static struct kh_heap *heap;
 static struct kh_pool *pool;
@@ -77,36 +76,16 @@ const struct contender buddy_contender = {"kh_buddy", start_buddy, replay_buddy,
 const struct contender locked_buddy_contender = {"kh_buddy-locked", start_locked_buddy,
                                                  replay_buddy, buddy_needed};
 
-static void *take_frames(void *arena, size_t bytes)
-{
-    uint64_t frame = kh_buddy_alloc(buddy, kh_buddy_order(bytes / FRAME_BYTES));
-    return frame == KH_BUDDY_NO_FRAME ? NULL : (unsigned char *)arena + frame * FRAME_BYTES;
-}
-
-static void give_frames(void *arena, void *memory, size_t bytes)
-{
-    kh_buddy_free(buddy, ((uintptr_t)memory - (uintptr_t)arena) / FRAME_BYTES,
-                  kh_buddy_order(bytes / FRAME_BYTES));
-}
-
-static void start_pool(unsigned char *arena, size_t arena_bytes)
-{
-    start_buddy(arena, ARENA_BYTES);
-    pool = kh_kmalloc_init(
-        &(struct kh_pool_config){{take_frames, give_frames, arena}, .arena_bytes = arena_bytes});
-}
-
 static void start_kmalloc(unsigned char *arena, size_t bytes)
 {
     (void)bytes;
-    start_pool(arena, 0);
+    pool = start_default_pool(arena, SOURCE_BUDDY);
 }
 
-/* Sixteen times as many arenas, to show what their number costs. */
-static void start_small_arenas(unsigned char *arena, size_t bytes)
+static void start_kmalloc_on_whole_blocks(unsigned char *arena, size_t bytes)
 {
     (void)bytes;
-    start_pool(arena, (size_t)64 << 10);
+    pool = start_default_pool(arena, SOURCE_WHOLE);
 }
 
 static size_t kmalloc_needed(size_t reach)
@@ -120,5 +99,5 @@ DEFINE_REPLAY(replay_kmalloc, kmalloc(operation->size), kfree(*slot),
 
 const struct contender kmalloc_contender = {"kmalloc", start_kmalloc, replay_kmalloc,
                                             kmalloc_needed};
-const struct contender small_arena_contender = {"kmalloc-64K", start_small_arenas, replay_kmalloc,
-                                                kmalloc_needed};
+const struct contender whole_source_contender = {"kmalloc-whole", start_kmalloc_on_whole_blocks,
+                                                 replay_kmalloc, kmalloc_needed};

@@ -23,7 +23,13 @@ static void *space;
 static void start_dlmalloc(unsigned char *arena, size_t bytes)
 {
     (void)bytes;
-    space = create_mspace_with_base(arena, ARENA_BYTES, 0);
+    space = create_mspace_with_base(arena, ARENA_BYTES, true);
+}
+
+static void start_unlocked_dlmalloc(unsigned char *arena, size_t bytes)
+{
+    (void)bytes;
+    space = create_mspace_with_base(arena, ARENA_BYTES, false);
 }
 
 DEFINE_REPLAY(replay_dlmalloc, mspace_malloc(space, operation->size), mspace_free(space, *slot),
@@ -31,6 +37,8 @@ DEFINE_REPLAY(replay_dlmalloc, mspace_malloc(space, operation->size), mspace_fre
 
 const struct contender dlmalloc_contender = {"dlmalloc", start_dlmalloc, replay_dlmalloc,
                                              as_far_as_reached};
+const struct contender unlocked_dlmalloc_contender = {"dlmalloc-unlocked", start_unlocked_dlmalloc,
+                                                      replay_dlmalloc, as_far_as_reached};
 
 /* newlib-nano, under the names that bench.mk gives it. */
 void *newlib_malloc(size_t bytes);

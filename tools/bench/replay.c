@@ -5,6 +5,8 @@
  *   count   the number of measured operations; callgrind counts the instructions in `measured`
  *   memory  the bytes needed, then the peak live bytes
  *   worst   the most instructions in one call, then their total; in the build made by tally.py
+ *
+ * replay pattern NAME SOURCE   runs one of patterns.c, in that build too.
  */
 #include <stdio.h>
 #include <stdlib.h>
@@ -13,22 +15,30 @@
 #include <time.h>
 
 #include "contender.h"
+#include "patterns.h"
 
 #define ROUNDS           15
 #define MOST_CONTENDERS  16
 #define SLOW_NANOSECONDS 1e9 /* a round that takes longer is not repeated */
-
-uint64_t instruction_tally;
 
 static struct trace trace;
 static unsigned char *arena;
 
 static const struct contender *contender_named(const char *name)
 {
-    static const struct contender *const all[] = {
-        &heap_contender,      &kmalloc_contender,     &small_arena_contender,  &dlmalloc_contender,
-        &nano_contender,      &glibc_contender,       &mimalloc_contender,     &buddy_contender,
-        &free_list_contender, &locked_heap_contender, &locked_buddy_contender, NULL};
+    static const struct contender *const all[] = {&heap_contender,
+                                                  &kmalloc_contender,
+                                                  &whole_source_contender,
+                                                  &dlmalloc_contender,
+                                                  &unlocked_dlmalloc_contender,
+                                                  &nano_contender,
+                                                  &glibc_contender,
+                                                  &mimalloc_contender,
+                                                  &buddy_contender,
+                                                  &free_list_contender,
+                                                  &locked_heap_contender,
+                                                  &locked_buddy_contender,
+                                                  NULL};
     for (size_t i = 0; all[i]; i++) {
         if (strcmp(all[i]->name, name) == 0)
             return all[i];
@@ -161,11 +171,14 @@ static void measure_worst(const struct contender *contender)
 int main(int argc, char **argv)
 {
     if (argc < 4 || argc - 3 > MOST_CONTENDERS)
-        die("usage: replay time|count|memory|worst WORKLOAD CONTENDER...");
+        die("usage: replay time|count|memory|worst|pattern WORKLOAD CONTENDER...");
+    if (strcmp(argv[1], "pattern") == 0) {
+        run_pattern(argv[2], argv[3]);
+        return 0;
+    }
     const struct contender *first = contender_named(argv[3]);
     trace = load_trace(argv[2]);
-    arena = map_pages(2 * ARENA_BYTES);
-    arena += -(uintptr_t)arena % ARENA_BYTES;
+    arena = map_arena();
 
     if (strcmp(argv[1], "time") == 0) {
         madvise(arena, ARENA_BYTES, MADV_HUGEPAGE); /* as in a kernel's direct map */

@@ -2,7 +2,7 @@
 
 Callgrind cannot give a figure for each of a million calls; this can, for the very code that is
 timed. The added instructions leave the registers, the flags and the red zone alone.
-Calls out to memmove and memset count as one instruction.
+A call out to memmove counts as one instruction, and one to memset as one for every four bytes.
 """
 import sys
 
@@ -16,7 +16,7 @@ ADD = """\
 
 
 def main() -> None:
-    print("\t.local tally_scratch\n\t.comm tally_scratch,8,8")
+    print("\t.local tally_scratch\n\t.comm tally_scratch,8,8\n\t.comm tally_is_on,1,1")
     uncounted = 0
     for line in sys.stdin:
         is_instruction = line.startswith("\t") and line[1].isalpha()
@@ -25,7 +25,7 @@ def main() -> None:
         if ends_block and uncounted:
             sys.stdout.write(ADD.format(count=uncounted))
             uncounted = 0
-        sys.stdout.write(line)
+        sys.stdout.write(line.replace("\tmemset", "\ttally_memset"))
 
 
 if __name__ == "__main__":

@@ -30,7 +30,7 @@ $(BUILD)/bench/replay $(BUILD)/bench/replay-tally: $(call objects,bench,$(BENCH_
 
 .PHONY: bench
 
-bench: ## Measure against other allocators, and time the runner; BENCH=allocators|runner for one
+bench: ## Measure against other allocators, and time the runner; BENCH=allocators|pool|runner for one
 	$(call need,run host bench)
 	@$(MAKE) $(AGAIN) all $(HOST_LIBRARIES) $(BUILD)/bench/replay $(BUILD)/bench/replay-tally
 	@$(PYTHON) tools/bench/bench.py $(BENCH)

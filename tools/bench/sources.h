@@ -1,0 +1,26 @@
+/* kmalloc as a kernel sets it up: with a spinlock, over frames from a buddy that has its own. */
+#ifndef BENCH_SOURCES_H
+#define BENCH_SOURCES_H
+
+#include <kheap/kmalloc.h>
+
+#define FRAME_BYTES ((size_t)4096)
+#define ARENA_BYTES ((size_t)8 << 30)
+
+enum source_kind {
+    SOURCE_BUDDY,   /* kh_buddy_source */
+    SOURCE_WHOLE,   /* powers of two from a kh_buddy, freed whole */
+    SOURCE_ONE_WAY, /* the same, never freed */
+    SOURCE_LONE,    /* kh_buddy_source, with every other frame taken */
+    SOURCE_REGION   /* no source, but all the memory as a region */
+};
+
+/* Counted by the build that tally.py makes. What the frame source does is left out. */
+extern uint64_t instruction_tally;
+
+/* ARENA_BYTES of untouched pages, aligned to that size. */
+unsigned char *map_arena(void);
+
+struct kh_pool *start_default_pool(unsigned char *arena, enum source_kind kind);
+
+#endif
