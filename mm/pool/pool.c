@@ -7,6 +7,13 @@ struct request {
     size_t alignment;
 };
 
+/* The block that a realloc has to move. */
+struct moving {
+    struct arena *arena; /* NULL for a large block */
+    void *memory;
+    bool extended; /* the new block is the old one and its neighbours */
+};
+
 static struct request request_for(const struct kh_pool *pool, size_t bytes, size_t alignment)
 {
     return (struct request){bytes, payload_for(bytes, pool->align_mask), alignment};
@@ -62,13 +69,14 @@ static bool from_anywhere(struct kh_pool *pool, const struct request *request, v
 }
 
 /* Lets a block that is about to be moved take in its free neighbours instead. Else NULL. */
-static void *extend_down(struct kh_pool *pool, struct arena *arena, void *memory, size_t want)
+static void *extend_down(struct kh_pool *pool, struct moving *old, size_t want)
 {
     struct sparse_block block;
-    if (!arena || want == 0 || !sparse_find(&arena->heap, memory, &block))
+    if (!old || !old->arena || want == 0 || !sparse_find(&old->arena->heap, old->memory, &block))
         return NULL;
-    memory = sparse_extend_down(&arena->heap, &block, want);
-    kh_arenas_settle(&pool->arenas, arena);
+    void *memory = sparse_extend_down(&old->arena->heap, &block, want);
+    kh_arenas_settle(&pool->arenas, old->arena);
+    old->extended = memory != NULL;
     return memory;
 }
 
@@ -77,7 +85,7 @@ static void *extend_down(struct kh_pool *pool, struct arena *arena, void *memory
  * frames; and take small chunks, which may join into a hole. A realloc passes its block too.
  */
 static KH_COLD void *last_resort(struct kh_pool *pool, const struct request *request,
-                                 struct arena *arena, void *old)
+                                 struct moving *old)
 {
     void *memory = NULL;
     if (from_arenas(pool, request, ALL_HOLES, &memory))
@@ -87,49 +95,48 @@ static KH_COLD void *last_resort(struct kh_pool *pool, const struct request *req
         return memory;
     kh_pool_gather(pool, sure_size(pool, request));
     if (!from_arenas(pool, request, ALL_HOLES, &memory))
-        memory = extend_down(pool, arena, old, request->want);
+        memory = extend_down(pool, old, request->want);
     kh_pool_shed_all(pool);
     return memory;
 }
 
-/* For a realloc, `arena` and `old` give the block. The result overlaps it if it was extended. */
+/* `old` is NULL unless this is for a realloc. */
 static KH_OUTLINED void *allocate_anyhow(struct kh_pool *pool, size_t bytes, size_t alignment,
-                                         struct arena *arena, void *old)
+                                         struct moving *old)
 {
     struct request request = request_for(pool, bytes, alignment);
     void *memory = NULL;
     if (bytes == 0 || from_anywhere(pool, &request, &memory))
         return memory;
-    memory = extend_down(pool, arena, old, request.want);
-    return memory ? memory : last_resort(pool, &request, arena, old);
+    memory = extend_down(pool, old, request.want);
+    return memory ? memory : last_resort(pool, &request, old);
 }
 
-KH_INLINE void *allocate_elsewhere(struct kh_pool *pool, size_t want, struct arena *arena,
-                                   void *old)
+KH_INLINE void *allocate_elsewhere(struct kh_pool *pool, size_t want, struct moving *old)
 {
     void *memory = kh_arenas_search(&pool->arenas, want);
     if (memory || arenas_have_room(&pool->arenas, want))
         return memory;
-    return allocate_anyhow(pool, want, 1, arena, old);
+    return allocate_anyhow(pool, want, 1, old);
 }
 
-KH_INLINE void *allocate(struct kh_pool *pool, size_t bytes, struct arena *arena, void *old)
+KH_INLINE void *allocate(struct kh_pool *pool, size_t bytes, struct moving *old)
 {
     if (!KH_SHORTCUTS || KH_UNLIKELY(bytes - 1 >= pool->most_small_bytes))
-        return allocate_anyhow(pool, bytes, 1, arena, old);
+        return allocate_anyhow(pool, bytes, 1, old);
     size_t want = round_payload(bytes, pool->align_mask);
     void *memory = arenas_try_current(&pool->arenas, want);
-    return memory ? memory : allocate_elsewhere(pool, want, arena, old);
+    return memory ? memory : allocate_elsewhere(pool, want, old);
 }
 
 KH_OUTLINED void *kh_pool_allocate(struct kh_pool *pool, size_t bytes)
 {
-    return allocate(pool, bytes, NULL, NULL);
+    return allocate(pool, bytes, NULL);
 }
 
 KH_OUTLINED void *kh_pool_allocate_elsewhere(struct kh_pool *pool, size_t want)
 {
-    return allocate_elsewhere(pool, want, NULL, NULL);
+    return allocate_elsewhere(pool, want, NULL);
 }
 
 void *kh_pool_alloc(struct kh_pool *pool, size_t bytes)
@@ -147,7 +154,7 @@ void *kh_pool_alloc_aligned(struct kh_pool *pool, size_t bytes, size_t alignment
     if (alignment - 1 <= pool->align_mask)
         return kh_pool_alloc(pool, bytes);
     uintptr_t saved = kh_lock(&pool->hooks);
-    void *memory = allocate_anyhow(pool, bytes, alignment, NULL, NULL);
+    void *memory = allocate_anyhow(pool, bytes, alignment, NULL);
     kh_unlock(&pool->hooks, saved);
     return memory;
 }
@@ -269,8 +276,9 @@ KH_INLINE bool resize_in_arena(struct kh_pool *pool, struct arena *arena,
 static KH_OUTLINED void *move_memory(struct kh_pool *pool, struct arena *arena, void *old,
                                      size_t old_bytes, size_t bytes, uintptr_t saved)
 {
-    void *memory = allocate(pool, bytes, arena, old);
-    bool overlaps = (uintptr_t)old - (uintptr_t)memory < bytes;
+    struct moving moving = {arena, old, false};
+    void *memory = allocate(pool, bytes, &moving);
+    bool overlaps = moving.extended;
     if (memory && !overlaps && old_bytes <= SHORT_COPY_BYTES) {
         kh_memcpy(memory, old, old_bytes);
         pool_free_core(pool, old);

@@ -2,6 +2,7 @@
 #include <kheap/kmalloc.h>
 
 #include "host/host.h"
+#include "shell/platform.h"
 #include "unit/harness.h"
 
 /* Only here can this be seen: in the kernel, kmalloc is up before any test. */
@@ -18,5 +19,7 @@ int main(int argc, char **argv)
 {
     bool passed = run_test(&host_output, kmalloc_fails_until_it_is_set_up);
     host_init((size_t)128 << 20);
-    return run_suites(&host_output, argc > 1 ? argv[1] : NULL) && passed ? 0 : 1;
+    passed &= run_suites(&host_output, argc > 1 ? argv[1] : NULL);
+    kh_pool_trim(platform_pool()); /* LeakSanitizer sees no pointer to an idle page */
+    return passed ? 0 : 1;
 }

@@ -218,6 +218,25 @@ static void realloc_uses_the_free_block_below(void)
     }
 }
 
+/* From a hole that is a granule too small, so that the block moves by all of its new size, on down.
+ */
+static void realloc_moves_down_by_any_distance(void)
+{
+    unsigned char *memory = test_memory(2 * KIB);
+    for (size_t below = 8; below < 200; below += 8) {
+        struct kh_pool *pool =
+            kh_pool_init(memory + KIB, KIB, &(struct kh_pool_config){.hooks = spy_hooks});
+        kh_pool_add_region(pool, memory, KIB);
+        void *low = kh_pool_alloc(pool, below);
+        void *high = kh_pool_alloc(pool, 192);
+        CHECK(kh_pool_alloc(pool, kh_pool_get_stats(pool).largest_free) != NULL);
+        pattern_fill(high, 192, below);
+        kh_pool_free(pool, low);
+        CHECK(kh_pool_realloc(pool, high, 195) == low && pattern_holds(low, 192, below));
+        CHECK(kh_pool_size(pool, low) == 200 && kh_pool_check(pool) == KH_OK && spy.reports == 0);
+    }
+}
+
 /* The holes that are tried first are too badly aligned, and none is sure to serve. */
 static void an_aligned_request_searches_every_hole_before_it_fails(void)
 {
@@ -431,6 +450,7 @@ SUITE(pool, TEST(wrong_frees_of_large_blocks), TEST(pointers_between_runs_are_fo
       TEST(no_tag_leads_out_of_its_run), TEST(a_damaged_hole_is_neither_cut_nor_given_back),
       TEST(walk_and_check_stop_at_damage), TEST(the_checker_sees_wrong_rooms),
       TEST(a_realloc_keeps_the_room_exact), TEST(realloc_uses_the_free_block_below),
+      TEST(realloc_moves_down_by_any_distance),
       TEST(an_aligned_request_searches_every_hole_before_it_fails),
       TEST(regions_in_any_order_fill_by_address), TEST(any_number_of_regions_but_no_overlap),
       TEST(a_region_overlaps_no_frame_that_the_pool_holds),

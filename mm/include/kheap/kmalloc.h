@@ -41,7 +41,7 @@ void *kzalloc(size_t bytes);
 /* The same for an array. NULL also if the product overflows. O(log n + bytes). */
 void *kcalloc(size_t count, size_t bytes);
 
-/* NULL also if `alignment` is not a power of two. O(log n) for each hole that it rules out. */
+/* NULL also if `alignment` is not a power of two. O(log n). */
 void *kmalloc_aligned(size_t bytes, size_t alignment);
 
 /* NULL `memory` allocates, 0 bytes frees. NULL on failure, `memory` intact. O(log n + bytes). */

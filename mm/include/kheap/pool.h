@@ -1,13 +1,14 @@
 /*
  * kh_pool: a heap that grows. It is the allocator behind kmalloc, as an instance.
  *
- * Small requests go, by first fit over all of them, to arenas: kh_heaps in memory that came from a
- * frame source or was added as a region. Requests above a quarter of an arena go straight to
- * frames. Empty arenas are given back, except for one that stops thrashing. No MMU is needed.
+ * Small requests go, by first fit over all of them, to arenas: boundary-tag heaps in regions, or in
+ * frames that come and go a few at a time. A request that does not fit in 16 pages, or is aligned
+ * to a page, is a large block and gets frames of its own. A page is 4 KiB, or a frame if that is
+ * more. No MMU is needed.
  *
- * Below, "as kh_heap" is the cost of the call on one arena, plus one step for each eightfold in the
- * number of arenas if the last one used will not do. Adding or dropping an arena also renumbers
- * those above it.
+ * In the costs below n is the memory held, and what the frame source does comes on top. They are
+ * worst cases, with one exception. Before an allocation fails it searches every hole, trims the
+ * pool and tries to piece a hole together from small chunks, which is O(n).
  */
 #ifndef KHEAP_POOL_H
 #define KHEAP_POOL_H
@@ -25,7 +26,8 @@ struct kh_pool;
 
 /*
  * `bytes` is always a power of two. `alloc` returns that many, aligned to their size, or NULL.
- * Both run with the pool's lock held.
+ * `free` gets back exactly what one `alloc` gave. If it is NULL the pool keeps such memory and uses
+ * it again. Both run with the pool's lock held. kheap/source.h has a source that is ready to use.
  */
 struct kh_frame_source {
     void *(*alloc)(void *context, size_t bytes);
@@ -37,7 +39,7 @@ struct kh_frame_source {
 struct kh_pool_config {
     struct kh_frame_source frames;
     size_t frame_bytes; /* the least to ask the source for; 0 means 4 KiB */
-    size_t arena_bytes; /* what to ask it for to grow, less if it refuses; 0 means 1 MiB */
+    size_t arena_bytes; /* the most to ask it for to grow an arena, if under 16 pages; else 0 */
     size_t alignment;   /* of every allocation: 8 (or 0) or 16 */
     struct kh_hooks hooks;
 
@@ -56,7 +58,7 @@ struct kh_pool_stats {
     size_t peak_held_bytes;
     size_t used_bytes; /* tags and large blocks included */
     size_t free_bytes;
-    size_t largest_free; /* the largest request that needs no more frames */
+    size_t largest_free; /* the largest free block in any arena */
     size_t used_blocks;
     size_t arenas;
     size_t large_blocks;
@@ -64,43 +66,54 @@ struct kh_pool_stats {
 
 /*
  * Makes an empty pool in `control`, for which KH_POOL_CONTROL_BYTES is enough. `config` may be
- * NULL. NULL if `control` is too small or a size in `config` is not a power of two. O(1).
+ * NULL. NULL if `control` is too small or `config` is invalid: a size that is not a power of two,
+ * or `alloc_at` without `free_part`. O(1).
  */
 struct kh_pool *kh_pool_init(void *control, size_t bytes, const struct kh_pool_config *config);
 
 /*
- * Adds memory for good, at any time and address. KH_INVALID_ARGUMENT if it overlaps the pool's or
- * is too small for an arena (1 KiB always is enough for the first eight). O(bytes + arenas).
+ * Adds memory for good, at any time and address, as often as you like. KH_INVALID_ARGUMENT if it
+ * overlaps any of the pool's, or is too small for an arena (1 KiB always is enough).
+ * O(bytes + log n); with a frame source, also O(arenas).
  */
 enum kh_status kh_pool_add_region(struct kh_pool *pool, void *memory, size_t bytes);
 
-/* NULL if `bytes` is 0, memory has run out, or the chosen hole is damaged. As kh_heap. */
+/* NULL if `bytes` is 0, memory has run out, or the chosen hole is damaged. O(log n). */
 void *kh_pool_alloc(struct kh_pool *pool, size_t bytes);
 
-/* NULL also if `alignment` is not a power of two. As kh_heap, for each arena tried. */
+/*
+ * NULL also if `alignment` is not a power of two. It tries the two lowest holes of the first arena
+ * with room, and then the lowest that is sure to serve. O(log n).
+ */
 void *kh_pool_alloc_aligned(struct kh_pool *pool, size_t bytes, size_t alignment);
 
-/* Behaves, fails and costs as kh_heap_realloc. A large block keeps its frames when it shrinks. */
+/*
+ * As kh_heap_realloc with `realloc_down`. A large block that shrinks gives frames back, unless the
+ * source only takes them whole. O(log n) plus the copy.
+ */
 void *kh_pool_realloc(struct kh_pool *pool, void *memory, size_t bytes);
 
-/* NULL is ignored. Returns KH_OK or the misuse that it reported. As kh_heap. */
+/* NULL is ignored. Returns KH_OK or the misuse that it reported. O(log n). */
 enum kh_status kh_pool_free(struct kh_pool *pool, void *memory);
 
-/* The usable bytes of an allocation. 0 for NULL or after reporting misuse. O(log arenas). */
+/* The usable bytes of an allocation. 0 for NULL or after reporting misuse. O(log n). */
 size_t kh_pool_size(struct kh_pool *pool, const void *memory);
 
-/* Gives back the spare arena, and tables that are no longer needed. Never fails. O(arenas). */
+/*
+ * Gives back every free page that the source will take. A free does that by itself only for a hole
+ * of 16 pages, or one with no used neighbour, and keeps the latest. Never fails. O(n).
+ */
 void kh_pool_trim(struct kh_pool *pool);
 
 /* The bytes of frames and regions that the pool has now. Never fails. O(1). */
 size_t kh_pool_held_bytes(struct kh_pool *pool);
 
-/* Never fails. O(arenas). */
+/* Never fails. O(arenas + large blocks). */
 struct kh_pool_stats kh_pool_get_stats(struct kh_pool *pool);
 
 /*
- * As kh_heap_walk, over every arena and then the large blocks. Offsets start at 0 in each arena;
- * a large block has no tags, and an offset of SIZE_MAX. O(blocks).
+ * As kh_heap_walk, over every arena and then the large blocks. Offsets start at 0 in each arena,
+ * and again after each gap in it; a large block has no tags, and an offset of SIZE_MAX. O(blocks).
  */
 enum kh_status kh_pool_walk(struct kh_pool *pool,
                             bool (*visit)(void *context, const struct kh_heap_block *block),
