@@ -7,15 +7,71 @@
 
 #include "state.h"
 
+/* The block that a realloc has to move. */
+struct moving {
+    struct arena *arena; /* NULL for a large block */
+    void *memory;
+    bool extended; /* the new block is the old one and its neighbours */
+};
+
+/* What a pointer turned out to be: a block in an arena, or a large block. */
+struct allocation {
+    struct arena *arena;
+    struct span *large;
+    struct sparse_block block;
+};
+
+/* For any request. `alignment` is a power of two, and `old` is NULL unless this is for a realloc.
+ */
+KH_PRIVATE void *kh_pool_allocate_anyhow(struct kh_pool *pool, size_t bytes, size_t alignment,
+                                         struct moving *old);
+
 /* For any request with the pool's own alignment. */
 KH_PRIVATE void *kh_pool_allocate(struct kh_pool *pool, size_t bytes);
 
 /* For a rounded payload that the current arena has not served. */
 KH_PRIVATE void *kh_pool_allocate_elsewhere(struct kh_pool *pool, size_t want);
 
+/* Sets `arena` and `block`, or else `large`; or neither, and reports misuse. */
+KH_PRIVATE enum kh_status kh_pool_look_up(struct kh_pool *pool, const void *memory,
+                                          struct allocation *found);
+
 /* For any pointer; and for a block in an arena that sparse_free_quickly has passed on. */
 KH_PRIVATE enum kh_status kh_pool_release(struct kh_pool *pool, void *memory);
 KH_PRIVATE general_free kh_pool_merge;
+
+KH_INLINE size_t size_of(const struct allocation *found)
+{
+    return found->large ? found->large->bytes : sparse_size(&found->block);
+}
+
+/* To be told of each hole that a free or a resize leaves. */
+KH_INLINE void note_hole(struct kh_pool *pool, struct arena *arena, struct sparse_hole hole)
+{
+    if (hole.bytes <= arena->watched)
+        return;
+    if (hole.bytes > room_of(arena))
+        raise_room(&pool->arenas, arena, hole.bytes);
+    if (hole.bytes >= arena->idle_bytes)
+        kh_pool_note_idle(pool, arena, hole);
+}
+
+KH_INLINE void *allocate_elsewhere(struct kh_pool *pool, size_t want, struct moving *old)
+{
+    void *memory = kh_arenas_search(&pool->arenas, want);
+    if (memory || arenas_have_room(&pool->arenas, want))
+        return memory;
+    return kh_pool_allocate_anyhow(pool, want, 1, old);
+}
+
+KH_INLINE void *allocate(struct kh_pool *pool, size_t bytes, struct moving *old)
+{
+    if (!KH_SHORTCUTS || KH_UNLIKELY(bytes - 1 >= pool->most_small_bytes))
+        return kh_pool_allocate_anyhow(pool, bytes, 1, old);
+    size_t want = round_payload(bytes, pool->align_mask);
+    void *memory = arenas_try_current(&pool->arenas, want);
+    return memory ? memory : allocate_elsewhere(pool, want, old);
+}
 
 KH_INLINE void *pool_alloc_core(struct kh_pool *pool, size_t bytes)
 {

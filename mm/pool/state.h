@@ -1,7 +1,8 @@
 /*
  * A pool's control data. Its parts are layers, each using only those below it:
  *
- *     pool.c, inspect.c   the calls: what to try, and in which order
+ *     pool.c, realloc.c   the calls, with init.c and inspect.c
+ *     core.h              allocate.c: where a request goes; release.c: whose a pointer is
  *     large.c             blocks of whole frames
  *     growth.c            when to take memory for arenas, and when to give it back
  *     window.c            arenas whose pages come and go

@@ -1,0 +1,115 @@
+/* Where a request goes, and what is tried before it fails. */
+#include "core.h"
+
+struct request {
+    size_t bytes;
+    size_t want; /* as a payload; 0 if no heap is that large */
+    size_t alignment;
+};
+
+static struct request request_for(const struct kh_pool *pool, size_t bytes, size_t alignment)
+{
+    return (struct request){bytes, payload_for(bytes, pool->align_mask), alignment};
+}
+
+static size_t sure_size(const struct kh_pool *pool, const struct request *request)
+{
+    return sure_payload(request->want, request->alignment, pool->align_mask);
+}
+
+/* As the arenas' searches: whether a hole was found. */
+static bool from_arenas(struct kh_pool *pool, const struct request *request, size_t tries,
+                        void **memory)
+{
+    if (request->want == 0)
+        return false;
+    if (request->alignment - 1 > pool->align_mask) {
+        struct placing placing = {request->want, request->alignment, tries};
+        return kh_arenas_search_aligned(&pool->arenas, &placing, sure_size(pool, request), memory);
+    }
+    *memory = arenas_try_current(&pool->arenas, request->want);
+    if (!*memory)
+        *memory = kh_arenas_search(&pool->arenas, request->want);
+    return *memory || arenas_have_room(&pool->arenas, request->want);
+}
+
+/* A tag before an aligned page would cost a second page. */
+static bool is_large(const struct kh_pool *pool, const struct request *request)
+{
+    return request->want == 0 || request->alignment >= page_bytes(pool) ||
+           sure_size(pool, request) > pool->most_small_bytes;
+}
+
+/* With only lone frames free, a request that nearly fills one can have it only as a large block. */
+static bool from_new_memory(struct kh_pool *pool, const struct request *request, void **memory)
+{
+    size_t sure = sure_size(pool, request);
+    struct placing placing = {request->want, request->alignment, 1};
+    struct arena *arena = is_large(pool, request) ? NULL : kh_pool_grow(pool, sure);
+    if (kh_arenas_try(&pool->arenas, arena, &placing, sure, memory))
+        return true;
+    *memory = kh_pool_alloc_large(pool, request->bytes, request->alignment);
+    return *memory != NULL;
+}
+
+/* Every way that takes bounded time. */
+static bool from_anywhere(struct kh_pool *pool, const struct request *request, void **memory)
+{
+    if (is_large(pool, request))
+        return from_new_memory(pool, request, memory) ||
+               from_arenas(pool, request, FEW_HOLES, memory);
+    return from_arenas(pool, request, FEW_HOLES, memory) || from_new_memory(pool, request, memory);
+}
+
+/* Lets a block that is about to be moved take in its free neighbours instead. Else NULL. */
+static void *extend_down(struct kh_pool *pool, struct moving *old, size_t want)
+{
+    struct sparse_block block;
+    if (!old || !old->arena || want == 0 || !sparse_find(&old->arena->heap, old->memory, &block))
+        return NULL;
+    void *memory = sparse_extend_down(&old->arena->heap, &block, want);
+    kh_arenas_settle(&pool->arenas, old->arena);
+    old->extended = memory != NULL;
+    return memory;
+}
+
+/*
+ * Before a request fails: search every hole; give back idle pages, which may join into a block of
+ * frames; and take small chunks, which may join into a hole. A realloc passes its block too.
+ */
+static KH_COLD void *last_resort(struct kh_pool *pool, const struct request *request,
+                                 struct moving *old)
+{
+    void *memory = NULL;
+    if (from_arenas(pool, request, ALL_HOLES, &memory))
+        return memory;
+    kh_pool_shed_all(pool);
+    if (from_new_memory(pool, request, &memory) || request->want == 0)
+        return memory;
+    kh_pool_gather(pool, sure_size(pool, request));
+    if (!from_arenas(pool, request, ALL_HOLES, &memory))
+        memory = extend_down(pool, old, request->want);
+    kh_pool_shed_all(pool);
+    return memory;
+}
+
+KH_OUTLINED void *kh_pool_allocate_anyhow(struct kh_pool *pool, size_t bytes, size_t alignment,
+                                          struct moving *old)
+{
+    struct request request = request_for(pool, bytes, alignment);
+    void *memory = NULL;
+    if (bytes == 0 || from_anywhere(pool, &request, &memory))
+        return memory;
+    memory = extend_down(pool, old, request.want);
+    return memory ? memory : last_resort(pool, &request, old);
+}
+
+KH_OUTLINED void *kh_pool_allocate(struct kh_pool *pool, size_t bytes)
+{
+    return allocate(pool, bytes, NULL);
+}
+
+KH_OUTLINED void *kh_pool_allocate_elsewhere(struct kh_pool *pool, size_t want)
+{
+    return allocate_elsewhere(pool, want, NULL);
+}
