@@ -38,11 +38,11 @@ struct kh_buddy {
     uint64_t frames;
     uint64_t free_frames;
     unsigned top; /* the root's level; the root always reaches past the last frame */
-    struct buddy_node *root;
 
     /* Orders below these have a shortcut, without and with the lock. One of the two is 0. */
-    unsigned direct_orders;
-    unsigned locked_orders;
+    uint16_t direct_orders;
+    uint16_t locked_orders;
+    struct buddy_node *root;
 
     /* Where the shortcut starts: below the root, if its first cell holds all the frames. */
     size_t entry_level;
