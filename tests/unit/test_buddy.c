@@ -99,7 +99,10 @@ static void metadata_is_checked_and_small(void)
     CHECK(!kh_buddy_init(NULL, 1024, 8, NULL) && !kh_buddy_init(metadata, 1024, 0, NULL));
     CHECK(!kh_buddy_init(metadata, kh_buddy_metadata_bytes(8) - 1, 8, NULL));
     CHECK_EQUAL(kh_buddy_metadata_bytes(UINT64_MAX), 0);
-    CHECK(kh_buddy_metadata_bytes(262144) <= 262144);
+    CHECK(kh_buddy_metadata_bytes(262144) <= 262144 * 66 / 100);
+    CHECK(kh_buddy_metadata_bytes(63) <= 207 &&
+          kh_buddy_metadata_bytes(63) == kh_buddy_metadata_bytes(1));
+    CHECK_EQUAL(kh_buddy_metadata_bytes(KH_BUDDY_MAX_FRAMES) == 0, sizeof(size_t) == 4);
     CHECK(kh_buddy_order(0) == 0 && kh_buddy_order(1) == 0 && kh_buddy_order(5) == 3);
 }
 

@@ -195,5 +195,38 @@ static void the_checker_sees_wrong_metadata(void)
     CHECK_EQUAL(kh_heap_check(control), KH_DAMAGED_INDEX);
 }
 
-SUITE(damage, TEST(every_flipped_bit_is_found), TEST(forged_tags_cannot_lead_outside),
-      TEST(allocation_refuses_a_damaged_hole), TEST(the_checker_sees_wrong_metadata));
+/* Holes all along a heap of 8n + 1 leaves, so that the last family of each tree has one member. */
+static void the_checker_sees_every_wrong_node(void)
+{
+    struct kh_heap *heap =
+        make_exact_heap(73 * 1008 - 8, (struct kh_heap_options){.fit = KH_FIRST_FIT}).heap;
+    const struct hole_index *index = &heap->index;
+    void *blocks[128];
+    size_t count = 0;
+    while ((blocks[count] = kh_heap_alloc(heap, count % 2 ? 8 : 1200 + count * 8)))
+        count++;
+    for (size_t i = 0; i < count; i += 2)
+        kh_heap_free(heap, blocks[i]);
+    CHECK(!kh_heap_alloc_aligned(heap, 1 << 20, 64) && kh_heap_check(heap) == KH_OK);
+
+    for (size_t leaf = 0; leaf < leaf_count(index); leaf++) {
+        for (size_t node = index->codes.first_slot + leaf; node >= index->codes.root;
+             node = code_parent(node)) {
+            index->codes.nodes[node] ^= 1;
+            CHECK_EQUAL(kh_heap_check(heap), KH_DAMAGED_INDEX);
+            index->codes.nodes[node] ^= 1;
+            if (node == index->codes.root)
+                break;
+        }
+        for (size_t node = index->large.first_slot + leaf / 8; node >= index->large.root;
+             node /= 2) {
+            index->large.nodes[node] ^= 8;
+            CHECK_EQUAL(kh_heap_check(heap), KH_DAMAGED_INDEX);
+            index->large.nodes[node] ^= 8;
+        }
+    }
+}
+
+SUITE(damage, TEST(the_checker_sees_every_wrong_node), TEST(every_flipped_bit_is_found),
+      TEST(forged_tags_cannot_lead_outside), TEST(allocation_refuses_a_damaged_hole),
+      TEST(the_checker_sees_wrong_metadata));

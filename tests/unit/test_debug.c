@@ -20,6 +20,7 @@ static void red_zones_touch_the_object_at_any_size(void)
     for (size_t bytes = 1; bytes <= 40; bytes++) {
         unsigned char *object = kh_debug_alloc(debug, bytes, (size_t)1 << bytes % 8, 0);
         CHECK(kh_debug_size(debug, object) == bytes && (uintptr_t)object % (1U << bytes % 8) == 0);
+        CHECK(object[-1] == 0xfa && object[bytes] == 0xfa);
         memset(object, 0, bytes);
         CHECK_EQUAL(kh_debug_check(debug), KH_OK);
         object[bytes]++;
@@ -60,6 +61,7 @@ static void leaving_the_quarantine_is_checked(void)
     struct kh_debug *debug = make_debug(100);
     unsigned char *first = kh_debug_alloc(debug, 24, 1, 0);
     kh_debug_free(debug, first, 0);
+    CHECK_EQUAL(first[3], 0xfd);
     first[3] = 0;
     kh_debug_free(debug, kh_debug_alloc(debug, 24, 1, 0), 0);
     CHECK(spy.reports == 0 && backing.live == 2);

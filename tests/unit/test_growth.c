@@ -129,9 +129,9 @@ static void chunks_follow_the_request_and_the_config(void)
         test_release_memory();
         struct test_pool *test =
             make_pool(256 * KIB, WHOLE_SOURCE, (struct kh_pool_config){.arena_bytes = cases[i][0]});
-        CHECK(kh_pool_alloc(test->pool, cases[i][1]) != NULL);
-        CHECK_EQUAL(held(test), cases[i][2] + FRAME);
         CHECK(kh_pool_alloc(test->pool, 65521) && kh_pool_get_stats(test->pool).large_blocks == 1);
+        CHECK(kh_pool_alloc(test->pool, cases[i][1]) != NULL);
+        CHECK_EQUAL(held(test), 64 * KIB + cases[i][2] + FRAME);
     }
 }
 
@@ -210,6 +210,23 @@ static void a_large_block_wastes_under_a_frame(void)
     expect_all_frames_back(test);
 }
 
+/* Were a record's frame got only as a last resort, that would trim the pool on the way. */
+static void many_large_blocks_leave_the_arenas_alone(void)
+{
+    struct test_pool *test = usual_pool(MIB, DIVISIBLE_SOURCE);
+    void *first = kh_pool_alloc(test->pool, 8);
+    CHECK(kh_pool_realloc(test->pool, kh_pool_alloc(test->pool, 10000), 8) && first);
+    size_t room = kh_pool_get_stats(test->pool).largest_free;
+    for (size_t i = 0; i < 100; i++)
+        CHECK(kh_pool_alloc_aligned(test->pool, FRAME, FRAME) != NULL);
+    CHECK(room > 32 * KIB && kh_pool_get_stats(test->pool).largest_free == room);
+
+    kh_pool_trim(test->pool);
+    test->source_calls = 0;
+    CHECK(!kh_pool_alloc(test->pool, SIZE_MAX / 2 + 2) && test->source_calls == 0);
+    CHECK(!kh_pool_alloc(test->pool, SIZE_MAX / 2 + 1) && test->source_calls > 0);
+}
+
 static void a_whole_block_is_kept_whole(void)
 {
     struct test_pool *test = usual_pool(MIB, WHOLE_SOURCE);
@@ -228,7 +245,8 @@ static void aligned_pages_waste_little(void)
         void *pages[400];
         for (size_t i = 0; i < COUNT_OF(pages); i++)
             CHECK((pages[i] = kh_pool_alloc_aligned(test->pool, FRAME, FRAME)) != NULL);
-        CHECK(held(test) <= 408 * FRAME);
+        CHECK(held(test) <= 408 * FRAME && test->source_calls == held(test) / FRAME);
+        CHECK_EQUAL(kh_pool_get_stats(test->pool).arenas, 0);
         for (size_t i = 1; i < COUNT_OF(pages); i++)
             CHECK_EQUAL(kh_pool_free(test->pool, pages[i * 7 % COUNT_OF(pages)]), KH_OK);
         CHECK(kind == ONE_WAY_SOURCE || held(test) == FRAME);
@@ -305,6 +323,6 @@ SUITE(growth, TEST(exhaustion_is_quiet_and_every_frame_returns),
       TEST(a_pool_holds_little_more_than_its_objects),
       TEST(chunks_follow_the_request_and_the_config), TEST(no_thrashing_at_a_boundary),
       TEST(long_holes_go_back_but_for_the_latest), TEST(one_survivor_pins_one_frame),
-      TEST(a_large_block_wastes_under_a_frame), TEST(a_whole_block_is_kept_whole),
-      TEST(aligned_pages_waste_little), TEST(a_one_way_source_is_not_asked_twice),
-      TEST(the_buddy_source_copes_with_any_base));
+      TEST(a_large_block_wastes_under_a_frame), TEST(many_large_blocks_leave_the_arenas_alone),
+      TEST(a_whole_block_is_kept_whole), TEST(aligned_pages_waste_little),
+      TEST(a_one_way_source_is_not_asked_twice), TEST(the_buddy_source_copes_with_any_base));

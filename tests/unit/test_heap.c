@@ -144,6 +144,15 @@ static void tiny_arenas_stay_in_bounds(void)
     }
 }
 
+static void a_heap_may_be_as_small_as_two_tags(void)
+{
+    struct exact_heap exact = make_exact_heap(8, (struct kh_heap_options){.fit = KH_FIRST_FIT});
+    expect_blocks(exact.heap, "0f");
+    CHECK(!kh_heap_init_with(exact.memory, exact.memory_bytes - 1,
+                             &(struct kh_heap_options){.metadata = exact.metadata,
+                                                       .metadata_bytes = exact.metadata_bytes}));
+}
+
 static void metadata_is_within_its_budget(void)
 {
     const struct kh_heap_options plain = {.fit = KH_FIRST_FIT};
@@ -290,8 +299,8 @@ SUITE(heap, TEST(realloc_moves_down_only_as_an_option), TEST(splits_and_merges),
       TEST(only_tags_are_written), TEST(merges_repaint_swallowed_tags),
       TEST(changed_hook_hears_each_new_block), TEST(null_zero_and_bad_arguments),
       TEST(bad_options_are_refused), TEST(sizes_near_size_max_fail),
-      TEST(tiny_arenas_stay_in_bounds), TEST(metadata_is_within_its_budget),
-      TEST(moving_realloc_has_the_heaps_alignment), TEST(a_size_just_freed_can_be_had_again),
-      TEST(holes_around_each_power_of_two), TEST(memory_beyond_4_gib_is_left_unused),
-      TEST(an_alignment_gap_does_not_hide_a_hole), TEST(realloc_between_every_pair_of_sizes),
-      TEST(a_failed_realloc_keeps_the_block));
+      TEST(tiny_arenas_stay_in_bounds), TEST(a_heap_may_be_as_small_as_two_tags),
+      TEST(metadata_is_within_its_budget), TEST(moving_realloc_has_the_heaps_alignment),
+      TEST(a_size_just_freed_can_be_had_again), TEST(holes_around_each_power_of_two),
+      TEST(memory_beyond_4_gib_is_left_unused), TEST(an_alignment_gap_does_not_hide_a_hole),
+      TEST(realloc_between_every_pair_of_sizes), TEST(a_failed_realloc_keeps_the_block));

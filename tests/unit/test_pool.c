@@ -114,11 +114,12 @@ static void no_tag_leads_out_of_its_run(void)
 static void a_damaged_hole_is_neither_cut_nor_given_back(void)
 {
     struct test_pool *test = usual_pool(256 * KIB, DIVISIBLE_SOURCE);
-    uint32_t *block = kh_pool_alloc(test->pool, 20000);
+    uint32_t *block = kh_pool_alloc(test->pool, 5000);
     kh_pool_free(test->pool, block);
     size_t held = kh_pool_held_bytes(test->pool);
+    size_t room = kh_pool_get_stats(test->pool).largest_free;
     block[-1] ^= 8;
-    CHECK(!kh_pool_alloc(test->pool, 8) && !kh_pool_alloc(test->pool, 2000));
+    CHECK(!kh_pool_alloc(test->pool, 8) && !kh_pool_alloc(test->pool, room));
     CHECK(!kh_pool_alloc_aligned(test->pool, 8, 64) && spy.reports == 3);
     kh_pool_trim(test->pool);
     CHECK_EQUAL(kh_pool_held_bytes(test->pool), held);
@@ -317,6 +318,8 @@ static void a_region_overlaps_no_frame_that_the_pool_holds(void)
             CHECK(kh_pool_alloc_aligned(test->pool, 8, 8192) &&
                   kh_pool_alloc(test->pool, 9000 * i + 8));
         CHECK(kh_pool_alloc(test->pool, 70000) != NULL);
+        for (size_t room; (room = kh_pool_get_stats(test->pool).largest_free) != 0;)
+            CHECK(kh_pool_alloc(test->pool, MIN(room, 60000U)) != NULL);
         for (uint64_t frame = 0; frame < test->frames; frame++) {
             struct kh_buddy_block block;
             unsigned char *start = test->memory + frame * 4096;
@@ -342,6 +345,8 @@ static void bad_regions_and_configs_are_refused(void)
     unsigned char *control_end = (unsigned char *)(pool + 1);
     CHECK_EQUAL(kh_pool_add_region(pool, NULL, 4096), KH_INVALID_ARGUMENT);
     CHECK_EQUAL(kh_pool_add_region(pool, memory, SIZE_MAX), KH_INVALID_ARGUMENT);
+    CHECK_EQUAL(kh_pool_add_region(pool, control_end, 1 - (uintptr_t)control_end),
+                KH_INVALID_ARGUMENT);
     for (size_t bytes = 0; bytes < 100; bytes++)
         CHECK_EQUAL(kh_pool_add_region(pool, memory + 1, bytes), KH_INVALID_ARGUMENT);
     CHECK_EQUAL(kh_pool_add_region(pool, memory, 8 * KIB + 1), KH_INVALID_ARGUMENT);
