@@ -47,6 +47,11 @@ class Docs(Case):
             self.assertIn(option, (TREE / "docs" / "runner.md").read_text())
             self.assertIn(option, man_page)
 
+    def test_the_porting_snippets_compile(self):
+        for block in code_blocks(TREE / "docs" / "porting.md", "c"):
+            self.succeed(["cc", "-std=c11", "-Wall", "-Werror", "-fsyntax-only", "-include", BUILD / "dist" / "kheap.h",
+                          "-x", "c", "-"], stdin=block)
+
     def test_the_porting_example_builds_and_boots_as_shown(self):
         folder = self.folder()
         for file in [*(BUILD / "dist").glob("kheap.[ch]"), *(EXAMPLES / "port").iterdir()]:

@@ -72,6 +72,7 @@ static void long_reservations_are_all_or_nothing(void)
     CHECK_EQUAL(kh_buddy_reserve(buddy, 9000, 1), KH_NO_SPACE);
     CHECK_EQUAL(kh_buddy_alloc_at(buddy, 9000, 0), KH_NO_SPACE);
     CHECK_EQUAL(kh_buddy_alloc(buddy, 3), 400008);
+    CHECK_EQUAL(kh_buddy_reserve(buddy, 1 << 19, 0), KH_OK);
     CHECK_EQUAL(kh_buddy_reserve(buddy, UINT64_MAX, 2), KH_INVALID_ARGUMENT);
     CHECK_EQUAL(kh_buddy_reserve(buddy, 2, UINT64_MAX), KH_INVALID_ARGUMENT);
 }
