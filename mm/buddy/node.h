@@ -37,11 +37,11 @@ struct __attribute__((may_alias)) buddy_node {
 struct kh_buddy {
     uint64_t frames;
     uint64_t free_frames;
-    unsigned top; /* the root's level; the root always reaches past the last frame */
+    uint16_t top; /* the root's level; the root always reaches past the last frame */
 
-    /* Orders below these have a shortcut, without and with the lock. One of the two is 0. */
-    uint16_t direct_orders;
+    /* Orders below these have a shortcut, with and without the lock. One of the two is 0. */
     uint16_t locked_orders;
+    unsigned direct_orders;
     struct buddy_node *root;
 
     /* Where the shortcut starts: below the root, if its first cell holds all the frames. */

@@ -85,7 +85,8 @@ struct kh_buddy *kh_buddy_init(void *metadata, size_t metadata_bytes, uint64_t f
 
     unsigned char *next = (unsigned char *)metadata + kh_padding((uintptr_t)metadata, 8);
     struct kh_buddy *buddy = (struct kh_buddy *)(void *)next;
-    *buddy = (struct kh_buddy){.frames = frames, .free_frames = frames, .top = top_level(frames)};
+    *buddy = (struct kh_buddy){
+        .frames = frames, .free_frames = frames, .top = (uint16_t)top_level(frames)};
     if (hooks)
         buddy->hooks = *hooks;
 
