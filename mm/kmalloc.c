@@ -1,11 +1,12 @@
 /* The default pool, and the layers that may stand in front of it. */
 #include <kheap/kmalloc.h>
 
-#include "pool/core.h"
+#include "cache/classes.h"
 
 #ifndef KH_NO_KMALLOC
 
-#define CALL_SITE ((uintptr_t)__builtin_return_address(0))
+#define USUAL_MOST_CPUS 256U
+#define CALL_SITE       ((uintptr_t)__builtin_return_address(0))
 
 /* The debug layer's calls, reached by pointer so that only its users link it. */
 struct debug_calls {
@@ -16,31 +17,129 @@ struct debug_calls {
     size_t (*size)(struct kh_debug *debug, const void *payload);
 };
 
+/* What kmalloc, kfree and krealloc jump to. */
+struct kmalloc_route {
+    void *(*alloc)(size_t bytes, uintptr_t site);
+    void (*free)(void *memory, uintptr_t site);
+    void *(*realloc)(void *memory, size_t bytes, uintptr_t site);
+};
+
+static void *alloc_by_layers(size_t bytes, uintptr_t site);
+static void free_by_layers(void *memory, uintptr_t site);
+static void *realloc_by_layers(void *memory, size_t bytes, uintptr_t site);
+
 static struct kh_pool default_pool;
 
 static struct {
+    struct kmalloc_route route;
+    struct kmalloc_route bare_route; /* for when there is no layer */
     bool ready;
-    bool bare;            /* ready, with no layer */
-    bool bare_and_locked; /* what a kernel runs: kmalloc and kfree have that case inline */
     struct kh_debug *debug;
     const struct debug_calls *debug_calls;
     struct kh_faults *faults;
-} front;
+} front = {.route = {alloc_by_layers, free_by_layers, realloc_by_layers}};
 
 static void choose_route(void)
 {
-    front.bare = front.ready && !front.debug && !front.faults;
-    front.bare_and_locked = front.bare && kh_has_lock(&default_pool.hooks);
+    bool is_bare = front.ready && !front.debug && !front.faults;
+    front.route = is_bare
+                      ? front.bare_route
+                      : (struct kmalloc_route){alloc_by_layers, free_by_layers, realloc_by_layers};
+}
+
+/* The pool's own calls, which suit any pool. The routes that kernels take have them inline instead.
+ */
+static void *alloc_by_call(size_t bytes, uintptr_t site)
+{
+    (void)site;
+    return kh_pool_alloc(&default_pool, bytes);
+}
+
+static void free_by_call(void *memory, uintptr_t site)
+{
+    (void)site;
+    kh_pool_free(&default_pool, memory);
+}
+
+static void *realloc_by_call(void *memory, size_t bytes, uintptr_t site)
+{
+    (void)site;
+    return kh_pool_realloc(&default_pool, memory, bytes);
+}
+
+static const struct kmalloc_route by_call = {alloc_by_call, free_by_call, realloc_by_call};
+
+static void *alloc_by_lock(size_t bytes, uintptr_t site)
+{
+    const struct kh_hooks *hooks = &default_pool.hooks;
+    uintptr_t saved = hooks->lock(hooks->context);
+    void *memory = pool_alloc_core(&default_pool, bytes);
+    hooks->unlock(hooks->context, saved);
+    (void)site;
+    return memory ? memory : kh_pool_try_again(&default_pool, bytes, 1);
+}
+
+static void free_by_lock(void *memory, uintptr_t site)
+{
+    const struct kh_hooks *hooks = &default_pool.hooks;
+    uintptr_t saved = hooks->lock(hooks->context);
+    (void)site;
+    pool_free_core(&default_pool, memory);
+    hooks->unlock(hooks->context, saved);
 }
 
 struct kh_pool *kh_kmalloc_init(const struct kh_pool_config *config)
 {
     if (!kh_pool_init(&default_pool, sizeof default_pool, config))
         return NULL;
+    default_pool.is_kmallocs = true;
+    front.bare_route = by_call;
+    if (KH_SHORTCUTS && kh_has_lock(&default_pool.hooks))
+        front.bare_route = (struct kmalloc_route){alloc_by_lock, free_by_lock, realloc_by_call};
     front.ready = true;
     front.debug = NULL;
     kh_kmalloc_use_faults(NULL);
     return &default_pool;
+}
+
+static struct size_classes default_classes;
+static struct cpu_state *usual_states[USUAL_MOST_CPUS];
+
+static void *alloc_by_cpu(size_t bytes, uintptr_t site)
+{
+    (void)site;
+    return classes_alloc(&default_classes, usual_states, bytes);
+}
+
+static void free_by_cpu(void *memory, uintptr_t site)
+{
+    (void)site;
+    classes_free(&default_classes, usual_states, memory);
+}
+
+static void *realloc_by_cpu(void *memory, size_t bytes, uintptr_t site)
+{
+    if (KH_UNLIKELY(!memory) || KH_UNLIKELY(bytes == 0))
+        return realloc_by_call(memory, bytes, site);
+    return classes_realloc(&default_classes, usual_states, memory, bytes);
+}
+
+enum kh_status kh_kmalloc_use_caches(const struct kh_cpus *cpus)
+{
+    static struct idle_state idle;
+    struct cpu_state **states = usual_states;
+    if (!front.ready || !kh_classes_allowed(&default_pool, cpus))
+        return KH_INVALID_ARGUMENT;
+    if (cpus && cpus->count > USUAL_MOST_CPUS)
+        states = kh_pool_alloc(&default_pool, cpus->count * sizeof(void *));
+    if (!states)
+        return KH_NO_SPACE;
+    kh_classes_init(&default_classes, &default_pool, cpus, &idle, states);
+    front.bare_route = by_call;
+    if (KH_SHORTCUTS && cpus && states == usual_states)
+        front.bare_route = (struct kmalloc_route){alloc_by_cpu, free_by_cpu, realloc_by_cpu};
+    choose_route();
+    return KH_OK;
 }
 
 void kh_kmalloc_use_debug(struct kh_debug *debug)
@@ -78,26 +177,28 @@ static KH_NOINLINE void *alloc_through_layers(size_t bytes, size_t alignment, ui
     return kh_pool_alloc_aligned(&default_pool, bytes, alignment);
 }
 
-KH_INLINE void *alloc_by_any_route(size_t bytes, uintptr_t site)
+static void *alloc_by_layers(size_t bytes, uintptr_t site)
 {
-    return front.bare ? kh_pool_alloc(&default_pool, bytes) : alloc_through_layers(bytes, 1, site);
+    return alloc_through_layers(bytes, 1, site);
+}
+
+static void free_by_layers(void *memory, uintptr_t site)
+{
+    if (front.debug)
+        front.debug_calls->free(front.debug, memory, site);
+    else if (front.ready)
+        kh_pool_free(&default_pool, memory);
 }
 
 static void *alloc_zeroed(size_t bytes, uintptr_t site)
 {
-    void *memory = alloc_by_any_route(bytes, site);
+    void *memory = front.route.alloc(bytes, site);
     return memory ? kh_memset(memory, 0, bytes) : NULL;
 }
 
 KH_NOINLINE void *kmalloc(size_t bytes)
 {
-    if (!KH_SHORTCUTS || KH_UNLIKELY(!front.bare_and_locked))
-        return alloc_by_any_route(bytes, CALL_SITE);
-    const struct kh_hooks *hooks = &default_pool.hooks;
-    uintptr_t saved = hooks->lock(hooks->context);
-    void *memory = pool_alloc_core(&default_pool, bytes);
-    hooks->unlock(hooks->context, saved);
-    return memory;
+    return front.route.alloc(bytes, CALL_SITE);
 }
 
 KH_NOINLINE void *kzalloc(size_t bytes)
@@ -115,7 +216,7 @@ KH_NOINLINE void *kmalloc_aligned(size_t bytes, size_t alignment)
     return alloc_through_layers(bytes, alignment, CALL_SITE);
 }
 
-static KH_NOINLINE void *realloc_through_layers(void *memory, size_t bytes, uintptr_t site)
+static void *realloc_by_layers(void *memory, size_t bytes, uintptr_t site)
 {
     if (!front.ready || (bytes != 0 && must_fail()))
         return NULL;
@@ -127,9 +228,7 @@ static KH_NOINLINE void *realloc_through_layers(void *memory, size_t bytes, uint
 
 KH_NOINLINE void *krealloc(void *memory, size_t bytes)
 {
-    if (KH_UNLIKELY(!front.bare))
-        return realloc_through_layers(memory, bytes, CALL_SITE);
-    return kh_pool_realloc(&default_pool, memory, bytes);
+    return front.route.realloc(memory, bytes, CALL_SITE);
 }
 
 size_t ksize(const void *memory)
@@ -141,16 +240,7 @@ size_t ksize(const void *memory)
 
 KH_NOINLINE void kfree(void *memory)
 {
-    if (KH_SHORTCUTS && !KH_UNLIKELY(!front.bare_and_locked)) {
-        const struct kh_hooks *hooks = &default_pool.hooks;
-        uintptr_t saved = hooks->lock(hooks->context);
-        pool_free_core(&default_pool, memory);
-        hooks->unlock(hooks->context, saved);
-    } else if (front.debug) {
-        front.debug_calls->free(front.debug, memory, CALL_SITE);
-    } else if (front.ready) {
-        kh_pool_free(&default_pool, memory);
-    }
+    front.route.free(memory, CALL_SITE);
 }
 
 #endif

@@ -17,6 +17,9 @@ const char *kh_status_name(enum kh_status status)
         [KH_OVERRUN] = "buffer overrun",
         [KH_UNDERRUN] = "buffer underrun",
         [KH_WRITE_AFTER_FREE] = "write after free",
+        [KH_WRONG_CACHE] = "wrong cache",
+        [KH_DAMAGED_SLAB] = "damaged slab",
+        [KH_LEAK] = "leak",
     };
     return (size_t)status < sizeof names / sizeof names[0] ? names[status] : "unknown status";
 }

@@ -27,6 +27,10 @@ struct kh_debug {
     uint64_t next_serial;
 };
 
+_Static_assert(sizeof(struct record) <= KH_DEBUG_RECORD_BYTES &&
+                   sizeof(struct kh_debug) <= KH_DEBUG_RECORD_BYTES,
+               "the documented size of a record");
+
 /* Reports the first byte of red zone or poison that has changed, if any. */
 KH_PRIVATE enum kh_status kh_debug_inspect(struct kh_debug *debug, const struct record *record);
 

@@ -116,7 +116,7 @@ KH_INLINE struct kh_heap_block describe_block(unsigned char *base, size_t offset
 {
     uint32_t tag = *header_of(base + offset);
     return (struct kh_heap_block){payload_of(base + offset), offset, tag & ~TAG_USED,
-                                  tag & TAG_USED};
+                                  tag & TAG_USED, false};
 }
 
 KH_INLINE size_t block_end(const struct kh_heap_block *block)

@@ -17,7 +17,7 @@ static enum kh_status explain(struct kh_heap *heap, const void *payload)
 {
     unsigned char *base = heap->base;
     const void *address = payload;
-    struct kh_heap_block block = {NULL, 0, 0, false};
+    struct kh_heap_block block = {NULL, 0, 0, false, false};
     bool is_outside = payload && (uintptr_t)payload - (uintptr_t)base >= heap->size;
     enum kh_status kind = is_outside ? KH_FOREIGN_POINTER : KH_OK;
 

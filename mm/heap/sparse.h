@@ -23,7 +23,7 @@ struct sparse_shape {
     size_t bytes; /* this and `memory` are multiples of `alignment` */
     size_t alignment;
     unsigned page_shift;
-    size_t table_bytes; /* from kh_sparse_table_bytes, for this size or a larger one */
+    size_t table_bytes; /* to clear: a multiple of 8, and at least kh_sparse_table_bytes */
 };
 
 struct page_range {
@@ -81,6 +81,24 @@ KH_INLINE size_t sparse_bytes_for(size_t want, size_t alignment)
     return want + OVERHEAD + alignment;
 }
 
+/* Every block lies between these two. */
+KH_INLINE uintptr_t sparse_end(const struct kh_heap *heap)
+{
+    return (uintptr_t)heap->base + heap->size;
+}
+
+KH_INLINE uintptr_t sparse_start(const struct kh_heap *heap)
+{
+    return (uintptr_t)heap->base;
+}
+
+/* Whether an address lies in a block. */
+KH_INLINE bool sparse_holds(const struct kh_heap *heap, uintptr_t address)
+{
+    size_t offset = address - (uintptr_t)heap->base;
+    return offset < heap->size && offset < run_at(heap, offset)->high;
+}
+
 /* The largest request that would succeed. */
 KH_INLINE size_t sparse_room(const struct kh_heap *heap)
 {
@@ -125,8 +143,7 @@ KH_INLINE bool sparse_find(const struct kh_heap *heap, const void *payload,
 /* Reports why sparse_find failed. */
 KH_INLINE enum kh_status sparse_explain(struct kh_heap *heap, const void *payload)
 {
-    size_t offset = (uintptr_t)payload - (uintptr_t)heap->base;
-    if (offset < heap->size && offset >= run_at(heap, offset)->high)
+    if (!sparse_holds(heap, (uintptr_t)payload))
         return kh_misuse(&heap->hooks, KH_FOREIGN_POINTER, (uintptr_t)payload, 0, 0);
     return kh_heap_explain_pointer(heap, payload);
 }

@@ -32,6 +32,24 @@ KH_PRIVATE void *kh_pool_allocate(struct kh_pool *pool, size_t bytes);
 /* For a rounded payload that the current arena has not served. */
 KH_PRIVATE void *kh_pool_allocate_elsewhere(struct kh_pool *pool, size_t want);
 
+/* For kh_pool_take_slab. */
+KH_PRIVATE void *kh_pool_allocate_slab(struct kh_pool *pool, size_t bytes, bool insist);
+
+/* The arena that an address lies in; else NULL, with its span, if it has one, in `span`. */
+KH_PRIVATE struct arena *kh_pool_owner(struct kh_pool *pool, uintptr_t address, struct span **span);
+
+/* A realloc past the front. It releases the lock, for which `saved` is what the hook returned. */
+KH_PRIVATE void *kh_pool_realloc_block(struct kh_pool *pool, void *memory, size_t bytes,
+                                       uintptr_t saved);
+
+/*
+ * These two are called with no lock held. The first gives back idle slabs, and returns whether
+ * there were any. The second does that for a request that has failed, and repeats it past the
+ * front.
+ */
+KH_PRIVATE bool kh_pool_reclaim(struct kh_pool *pool);
+KH_PRIVATE KH_COLD void *kh_pool_try_again(struct kh_pool *pool, size_t bytes, size_t alignment);
+
 /* Sets `arena` and `block`, or else `large`; or neither, and reports misuse. */
 KH_PRIVATE enum kh_status kh_pool_look_up(struct kh_pool *pool, const void *memory,
                                           struct allocation *found);
@@ -39,6 +57,12 @@ KH_PRIVATE enum kh_status kh_pool_look_up(struct kh_pool *pool, const void *memo
 /* For any pointer; and for a block in an arena that sparse_free_quickly has passed on. */
 KH_PRIVATE enum kh_status kh_pool_release(struct kh_pool *pool, void *memory);
 KH_PRIVATE general_free kh_pool_merge;
+
+KH_INLINE uint8_t *slab_map_entry(const struct arena *arena, uintptr_t address)
+{
+    return &arena->slab_map[address / SLAB_PAGE_BYTES -
+                            sparse_start(&arena->heap) / SLAB_PAGE_BYTES];
+}
 
 KH_INLINE size_t size_of(const struct allocation *found)
 {
@@ -91,6 +115,12 @@ KH_INLINE enum kh_status pool_free_core(struct kh_pool *pool, void *memory)
     if (KH_UNLIKELY(!sparse_find_used(&arena->heap, memory, &block)))
         return kh_pool_release(pool, memory);
     return sparse_free_quickly(&arena->heap, &block, arena->watched, kh_pool_merge);
+}
+
+KH_INLINE size_t pool_size_core(struct kh_pool *pool, const void *memory)
+{
+    struct allocation found;
+    return memory && kh_pool_look_up(pool, memory, &found) == KH_OK ? size_of(&found) : 0;
 }
 
 #endif

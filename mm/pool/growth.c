@@ -13,7 +13,7 @@ struct arena *kh_pool_make_arena(struct kh_pool *pool, uintptr_t start, size_t b
     size_t alignment = pool->align_mask + 1;
     size_t usable = kh_min(bytes, KH_HEAP_MAX_BYTES);
     size_t lead = kh_padding(start, GRANULE);
-    size_t table_bytes = kh_sparse_table_bytes(usable, WHOLE_PAGE_SHIFT);
+    size_t table_bytes = kh_sparse_table_bytes(usable, WHOLE_PAGE_SHIFT) + slab_map_bytes(usable);
     size_t skip = lead + sizeof(struct arena) + table_bytes;
     skip += kh_padding(start + skip, alignment);
     if (usable < skip + sparse_bytes_for(GRANULE, alignment))
@@ -25,6 +25,7 @@ struct arena *kh_pool_make_arena(struct kh_pool *pool, uintptr_t start, size_t b
     kh_sparse_init(&arena->heap, arena + 1, &shape, &pool->hooks);
     kh_sparse_add(&arena->heap, (struct page_range){0, shape.bytes});
     arena->pool = pool;
+    arena->slab_map = (uint8_t *)(arena + 1) + table_bytes - slab_map_bytes(usable);
     arena->idle_bytes = kind == SPAN_ISLAND ? (uint32_t)sparse_room(&arena->heap) : UINT32_MAX;
     kh_ledger_link(&pool->supply.ledger, &arena->span, start, bytes, kind);
     kh_arenas_insert(&pool->arenas, arena, (uintptr_t)arena);
@@ -81,11 +82,12 @@ static size_t preferred_chunk(const struct kh_pool *pool, size_t want)
     return (size_t)1 << kh_log2_up(kh_max(bytes, kh_min(share, pool->most_chunk_bytes)));
 }
 
-struct arena *kh_pool_grow(struct kh_pool *pool, size_t want)
+struct arena *kh_pool_grow(struct kh_pool *pool, size_t want, bool fills_pages)
 {
     size_t needed = kh_max(sparse_bytes_for(want, pool->align_mask + 1), LEAST_ARENA_BYTES);
     size_t least = (size_t)1 << kh_log2_up(kh_max(needed, pool->supply.frame_bytes));
-    size_t bytes = kh_max(kh_max(preferred_chunk(pool, want), page_bytes(pool)), least);
+    size_t bytes = kh_max(
+        kh_max(preferred_chunk(pool, fills_pages ? GRANULE : want), page_bytes(pool)), least);
     struct arena *arena = take_chunk(pool, &bytes, least);
     if (arena && arena->span.kind == SPAN_ISLAND && room_of(arena) < want) {
         close_arena(pool, arena);

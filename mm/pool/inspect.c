@@ -1,5 +1,5 @@
 /* Looking at a pool without changing it. */
-#include "state.h"
+#include "core.h"
 
 size_t kh_pool_held_bytes(struct kh_pool *pool)
 {
@@ -7,6 +7,18 @@ size_t kh_pool_held_bytes(struct kh_pool *pool)
     size_t bytes = pool->supply.held_bytes;
     kh_unlock(&pool->hooks, saved);
     return bytes;
+}
+
+/* Takes the slabs out of what an arena's heap has counted as used. */
+static void count_slab_pages(struct kh_pool_stats *stats, const struct arena *arena)
+{
+    const uint8_t *last = slab_map_entry(arena, sparse_end(&arena->heap));
+    for (const uint8_t *entry = arena->slab_map; entry <= last; entry++) {
+        stats->slabs += *entry == 1;
+        stats->used_blocks -= *entry == 1;
+        stats->slab_bytes += *entry ? SLAB_PAGE_BYTES : 0;
+        stats->used_bytes -= *entry ? SLAB_PAGE_BYTES : 0;
+    }
 }
 
 static void count_arena(struct kh_pool_stats *stats, struct arena *arena)
@@ -17,6 +29,8 @@ static void count_arena(struct kh_pool_stats *stats, struct arena *arena)
     stats->free_bytes += kh_sparse_block_bytes(&arena->heap) - heap.used_bytes;
     stats->used_blocks += heap.used_blocks;
     stats->largest_free = kh_max(stats->largest_free, heap.largest_free);
+    if (arena->pool->cache_calls)
+        count_slab_pages(stats, arena);
 }
 
 static void count_span(struct kh_pool_stats *stats, const struct span *span)
@@ -25,6 +39,9 @@ static void count_span(struct kh_pool_stats *stats, const struct span *span)
         stats->large_blocks++;
         stats->used_blocks++;
         stats->used_bytes += span->bytes;
+    } else if (span->kind == SPAN_SLAB) {
+        stats->slabs++;
+        stats->slab_bytes += span->bytes;
     } else if (span->kind == SPAN_KEPT) {
         stats->free_bytes += span->bytes;
     }
@@ -39,13 +56,18 @@ struct kh_pool_stats kh_pool_get_stats(struct kh_pool *pool)
         count_arena(&stats, arena);
     for (struct span *span = ledger_first(&pool->supply.ledger); span; span = span_after(span))
         count_span(&stats, span);
+    if (pool->cache_calls)
+        pool->cache_calls->count(pool, &stats);
     kh_unlock(&pool->hooks, saved);
     return stats;
 }
 
 struct pool_walk {
-    bool (*visit)(void *context, const struct kh_heap_block *block);
+    struct kh_pool *pool;
+    block_visitor *visit;
     void *context;
+    struct arena *arena;
+    enum kh_status status;
     bool going;
 };
 
@@ -55,24 +77,39 @@ static bool relay_block(void *context, const struct kh_heap_block *block)
     return walk->going = walk->visit(walk->context, block);
 }
 
+static bool relay_slab(struct pool_walk *walk, void *slab)
+{
+    walk->status = walk->pool->cache_calls->walk_slab(walk->pool, slab, relay_block, walk);
+    return walk->going = walk->going && walk->status == KH_OK;
+}
+
+static bool relay_from_arena(void *context, const struct kh_heap_block *block)
+{
+    struct pool_walk *walk = context;
+    bool is_slab = block->used && *slab_map_entry(walk->arena, (uintptr_t)block->payload);
+    return is_slab ? relay_slab(walk, block->payload) : relay_block(walk, block);
+}
+
 enum kh_status kh_pool_walk(struct kh_pool *pool,
                             bool (*visit)(void *context, const struct kh_heap_block *block),
                             void *context)
 {
-    struct pool_walk walk = {visit, context, true};
+    struct pool_walk walk = {pool, visit, context, NULL, KH_OK, true};
     enum kh_status status = KH_OK;
     uintptr_t saved = kh_lock(&pool->hooks);
-    struct arena *arena = first_arena(&pool->arenas, 0);
-    for (; arena && walk.going && status == KH_OK; arena = next_arena(arena, 0))
-        status = kh_heap_walk(&arena->heap, relay_block, &walk);
+    walk.arena = first_arena(&pool->arenas, 0);
+    for (; walk.arena && walk.going && status == KH_OK; walk.arena = next_arena(walk.arena, 0))
+        status = kh_heap_walk(&walk.arena->heap, relay_from_arena, &walk);
     struct span *span = ledger_first(&pool->supply.ledger);
     for (; span && walk.going && status == KH_OK; span = span_after(span)) {
-        struct kh_heap_block block = {(void *)span_start(span), SIZE_MAX, span->bytes, true};
+        struct kh_heap_block block = {(void *)span_start(span), SIZE_MAX, span->bytes, true, false};
         if (span->kind == SPAN_LARGE)
             relay_block(&walk, &block);
+        else if (span->kind == SPAN_SLAB)
+            relay_slab(&walk, block.payload);
     }
     kh_unlock(&pool->hooks, saved);
-    return status;
+    return status == KH_OK ? walk.status : status;
 }
 
 /* Whether the tree says of this arena what its heap does. */
@@ -96,6 +133,7 @@ enum kh_status kh_pool_check(struct kh_pool *pool)
         if (status == KH_OK && !room_is_sound(&pool->arenas, arena))
             status = kh_misuse(&pool->hooks, KH_DAMAGED_INDEX, (uintptr_t)arena, 0, 0);
     }
+    const struct cache_calls *calls = pool->cache_calls;
     kh_unlock(&pool->hooks, saved);
-    return status;
+    return status == KH_OK && calls ? calls->check(pool) : status;
 }

@@ -1,12 +1,35 @@
 /* A pool's calls: each takes the lock, runs the core and releases it. */
 #include "core.h"
 
+bool kh_pool_reclaim(struct kh_pool *pool)
+{
+    uintptr_t saved = kh_lock(&pool->hooks);
+    const struct cache_calls *calls = pool->cache_calls;
+    kh_unlock(&pool->hooks, saved);
+    return calls && calls->reclaim(pool);
+}
+
+static void *alloc_past_front(struct kh_pool *pool, size_t bytes, size_t alignment)
+{
+    uintptr_t saved = kh_lock(&pool->hooks);
+    void *memory = kh_pool_allocate_anyhow(pool, bytes, alignment, NULL);
+    kh_unlock(&pool->hooks, saved);
+    return memory;
+}
+
+void *kh_pool_try_again(struct kh_pool *pool, size_t bytes, size_t alignment)
+{
+    return bytes != 0 && kh_pool_reclaim(pool) ? alloc_past_front(pool, bytes, alignment) : NULL;
+}
+
 void *kh_pool_alloc(struct kh_pool *pool, size_t bytes)
 {
+    if (pool->front)
+        return pool->front->alloc(pool->front, bytes);
     uintptr_t saved = kh_lock(&pool->hooks);
     void *memory = pool_alloc_core(pool, bytes);
     kh_unlock(&pool->hooks, saved);
-    return memory;
+    return memory ? memory : kh_pool_try_again(pool, bytes, 1);
 }
 
 void *kh_pool_alloc_aligned(struct kh_pool *pool, size_t bytes, size_t alignment)
@@ -15,14 +38,14 @@ void *kh_pool_alloc_aligned(struct kh_pool *pool, size_t bytes, size_t alignment
         return NULL;
     if (alignment - 1 <= pool->align_mask)
         return kh_pool_alloc(pool, bytes);
-    uintptr_t saved = kh_lock(&pool->hooks);
-    void *memory = kh_pool_allocate_anyhow(pool, bytes, alignment, NULL);
-    kh_unlock(&pool->hooks, saved);
-    return memory;
+    void *memory = alloc_past_front(pool, bytes, alignment);
+    return memory ? memory : kh_pool_try_again(pool, bytes, alignment);
 }
 
 enum kh_status kh_pool_free(struct kh_pool *pool, void *memory)
 {
+    if (pool->front)
+        return pool->front->free(pool->front, memory);
     uintptr_t saved = kh_lock(&pool->hooks);
     enum kh_status status = pool_free_core(pool, memory);
     kh_unlock(&pool->hooks, saved);
@@ -31,15 +54,17 @@ enum kh_status kh_pool_free(struct kh_pool *pool, void *memory)
 
 size_t kh_pool_size(struct kh_pool *pool, const void *memory)
 {
-    struct allocation found;
+    if (pool->front)
+        return pool->front->size(pool->front, memory);
     uintptr_t saved = kh_lock(&pool->hooks);
-    size_t bytes = memory && kh_pool_look_up(pool, memory, &found) == KH_OK ? size_of(&found) : 0;
+    size_t bytes = pool_size_core(pool, memory);
     kh_unlock(&pool->hooks, saved);
     return bytes;
 }
 
 void kh_pool_trim(struct kh_pool *pool)
 {
+    kh_pool_reclaim(pool);
     uintptr_t saved = kh_lock(&pool->hooks);
     kh_pool_shed_all(pool);
     kh_unlock(&pool->hooks, saved);

@@ -31,7 +31,7 @@ static KH_OUTLINED void *move_memory(struct kh_pool *pool, struct arena *arena, 
         return memory;
     }
     kh_unlock(&pool->hooks, saved);
-    if (!memory)
+    if (!memory && !(memory = kh_pool_try_again(pool, bytes, 1)))
         return NULL;
     kh_memmove(memory, old, old_bytes);
     if (overlaps)
@@ -57,15 +57,8 @@ static KH_OUTLINED void *realloc_any_memory(struct kh_pool *pool, void *memory, 
     return memory;
 }
 
-void *kh_pool_realloc(struct kh_pool *pool, void *memory, size_t bytes)
+KH_INLINE void *realloc_block(struct kh_pool *pool, void *memory, size_t bytes, uintptr_t saved)
 {
-    if (KH_UNLIKELY(!memory))
-        return kh_pool_alloc(pool, bytes);
-    if (KH_UNLIKELY(bytes == 0)) {
-        kh_pool_free(pool, memory);
-        return NULL;
-    }
-    uintptr_t saved = kh_lock(&pool->hooks);
     struct arena *arena = *owner_slot(pool, (uintptr_t)memory);
     struct sparse_block block;
     if (!KH_SHORTCUTS || KH_UNLIKELY(!sparse_find(&arena->heap, memory, &block)))
@@ -74,4 +67,21 @@ void *kh_pool_realloc(struct kh_pool *pool, void *memory, size_t bytes)
         return move_memory(pool, arena, memory, sparse_size(&block), bytes, saved);
     kh_unlock(&pool->hooks, saved);
     return memory;
+}
+
+void *kh_pool_realloc_block(struct kh_pool *pool, void *memory, size_t bytes, uintptr_t saved)
+{
+    return realloc_block(pool, memory, bytes, saved);
+}
+
+void *kh_pool_realloc(struct kh_pool *pool, void *memory, size_t bytes)
+{
+    if (KH_UNLIKELY(!memory))
+        return kh_pool_alloc(pool, bytes);
+    if (KH_UNLIKELY(bytes == 0)) {
+        kh_pool_free(pool, memory);
+        return NULL;
+    }
+    return pool->front ? pool->front->realloc(pool->front, memory, bytes)
+                       : realloc_block(pool, memory, bytes, kh_lock(&pool->hooks));
 }

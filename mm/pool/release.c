@@ -1,23 +1,34 @@
 /* Finding out whose a pointer is, and freeing it. */
 #include "core.h"
 
+struct arena *kh_pool_owner(struct kh_pool *pool, uintptr_t address, struct span **span)
+{
+    struct arena *arena = kh_window_with(pool, address, 1);
+    *span = arena ? NULL : kh_ledger_find(&pool->supply.ledger, address, 1);
+    if (*span && ((*span)->kind == SPAN_REGION || (*span)->kind == SPAN_ISLAND))
+        arena = KH_CONTAINER(*span, struct arena, span);
+    if (arena)
+        *owner_slot(pool, address) = arena;
+    return arena;
+}
+
 KH_OUTLINED enum kh_status kh_pool_look_up(struct kh_pool *pool, const void *memory,
                                            struct allocation *found)
 {
     uintptr_t address = (uintptr_t)memory;
-    *found = (struct allocation){.arena = *owner_slot(pool, address)};
-    if (sparse_find(&found->arena->heap, memory, &found->block))
-        return KH_OK;
-
-    struct arena *arena = kh_window_with(pool, address, 1);
-    struct span *span = arena ? NULL : kh_ledger_find(&pool->supply.ledger, address, 1);
-    if (span && (span->kind == SPAN_REGION || span->kind == SPAN_ISLAND))
-        arena = KH_CONTAINER(span, struct arena, span);
+    struct span *span = NULL;
+    struct arena *arena = *owner_slot(pool, address);
+    if (!sparse_holds(&arena->heap, address))
+        arena = kh_pool_owner(pool, address, &span);
     found->arena = NULL;
+    found->large = NULL;
+    if (arena ? sparse_holds(&arena->heap, address) && *slab_map_entry(arena, address)
+              : span && span->kind == SPAN_SLAB)
+        return kh_misuse(&pool->hooks, KH_WRONG_CACHE, address, 0, 0);
     if (arena) {
         if (!sparse_find(&arena->heap, memory, &found->block))
             return sparse_explain(&arena->heap, memory);
-        found->arena = *owner_slot(pool, address) = arena;
+        found->arena = arena;
         return KH_OK;
     }
 

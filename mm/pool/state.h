@@ -30,6 +30,31 @@
 /* A hole is idle if it is this many pages long, or is all there is in its run. */
 #define IDLE_PAGES 16U
 
+/* What slabs are made of, whatever the pool's own pages. */
+#define SLAB_PAGE_BYTES ((size_t)4096)
+
+typedef bool block_visitor(void *context, const struct kh_heap_block *block);
+
+/* The caches' part in a pool's calls. Both are reached by pointer, so that only their users link
+ * them. */
+struct cache_calls {
+    /* These two take the lock themselves. The first returns whether a request is worth repeating.
+     */
+    bool (*reclaim)(struct kh_pool *pool);
+    enum kh_status (*check)(struct kh_pool *pool);
+
+    void (*count)(struct kh_pool *pool, struct kh_pool_stats *stats);
+    enum kh_status (*walk_slab)(struct kh_pool *pool, void *slab, block_visitor *visit,
+                                void *context);
+};
+
+struct pool_front {
+    void *(*alloc)(struct pool_front *front, size_t bytes);
+    enum kh_status (*free)(struct pool_front *front, void *memory);
+    void *(*realloc)(struct pool_front *front, void *memory, size_t bytes);
+    size_t (*size)(struct pool_front *front, const void *memory);
+};
+
 struct kh_pool {
     struct kh_hooks hooks;
     size_t align_mask;
@@ -44,6 +69,12 @@ struct kh_pool {
     size_t spare_end;
 
     struct supply supply;
+
+    struct pool_front *front;              /* size classes, if any */
+    const struct cache_calls *cache_calls; /* NULL until there is a cache of either kind */
+    struct named_cache *named;
+    size_t slab_pages;
+    bool is_kmallocs;
 
     /* By window number, the arena that last owned an address like it. A hit is verified anyway. */
     struct arena *owners[OWNER_SLOTS];
@@ -62,8 +93,10 @@ KH_PRIVATE void kh_window_shed(struct kh_pool *pool, struct arena *window, struc
 /* The window in which a page of the `bytes` (1 or more) at `start` is present, or NULL. */
 KH_PRIVATE struct arena *kh_window_with(const struct kh_pool *pool, uintptr_t start, size_t bytes);
 
-/* growth.c. Takes a chunk that holds `want`, a rounded payload. Returns its arena, or NULL. */
-KH_PRIVATE struct arena *kh_pool_grow(struct kh_pool *pool, size_t want);
+/* growth.c. Takes a chunk that holds `want`, a rounded payload. Returns its arena, or NULL.
+ * A block that `fills_pages` leaves no scrap, so it gains nothing from a chunk several times its
+ * size. */
+KH_PRIVATE struct arena *kh_pool_grow(struct kh_pool *pool, size_t want, bool fills_pages);
 
 /* Takes chunks of any size in the hope that they join, but no more than would fill a window. */
 KH_PRIVATE void kh_pool_gather(struct kh_pool *pool, size_t want);
@@ -84,6 +117,12 @@ KH_PRIVATE void kh_pool_free_large(struct kh_pool *pool, struct span *block);
 
 /* In place; false if the block must move. Either way `block` is no longer valid. */
 KH_PRIVATE bool kh_pool_resize_large(struct kh_pool *pool, struct span *block, size_t bytes);
+
+/* The bytes of an arena's slab map: a multiple of 8. */
+KH_INLINE size_t slab_map_bytes(size_t arena_bytes)
+{
+    return (arena_bytes / SLAB_PAGE_BYTES + 9) / 8 * 8;
+}
 
 /* Stands in for no arena among the owners: it has no blocks, and is never written. */
 KH_PRIVATE struct arena *kh_pool_no_arena(void);

@@ -28,6 +28,10 @@ struct kh_range {
     size_t segments;
 };
 
+_Static_assert(sizeof(struct segment) <= KH_RANGE_NODE_BYTES &&
+                   sizeof(struct kh_range) <= KH_RANGE_NODE_BYTES,
+               "the documented size of a node");
+
 /*
  * Gives [offset, offset + size), which lies within `segment`, the opposite state, and joins like
  * neighbours. KH_NO_METADATA changes nothing.

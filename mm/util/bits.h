@@ -21,6 +21,16 @@ KH_INLINE unsigned kh_highest_bit(uint64_t word)
     return 63U ^ (unsigned)__builtin_clzll(word);
 }
 
+/* By hand, since most targets would call libgcc. */
+KH_INLINE unsigned kh_count_bits(uintptr_t word)
+{
+    const uintptr_t each_byte = UINTPTR_MAX / 0xff;
+    word -= word >> 1 & each_byte * 0x55;
+    word = (word & each_byte * 0x33) + (word >> 2 & each_byte * 0x33);
+    word = (word + (word >> 4)) & each_byte * 0x0f;
+    return (unsigned)(word * each_byte >> (sizeof word - 1) * 8);
+}
+
 KH_INLINE bool kh_is_power_of_two(uint64_t value)
 {
     return value != 0 && (value & (value - 1)) == 0;

@@ -32,7 +32,12 @@ enum kh_status {
     /* Seen only by the debug layer. */
     KH_OVERRUN,
     KH_UNDERRUN,
-    KH_WRITE_AFTER_FREE
+    KH_WRITE_AFTER_FREE,
+
+    /* Misuse of caches. */
+    KH_WRONG_CACHE,  /* the object is another cache's, or belongs to one and not to the pool */
+    KH_DAMAGED_SLAB, /* a slab's header has been overwritten */
+    KH_LEAK          /* the object was still allocated when its cache was to be destroyed */
 };
 
 enum kh_fit {

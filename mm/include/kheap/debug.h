@@ -19,6 +19,7 @@ extern "C" {
 #define KH_DEBUG_RED_ZONE_BYTES 8 /* at least, on each side */
 #define KH_DEBUG_RED_ZONE_BYTE  0xfa
 #define KH_DEBUG_POISON_BYTE    0xfd
+#define KH_DEBUG_RECORD_BYTES   128 /* the most that it asks `records` for at once */
 
 struct kh_debug;
 

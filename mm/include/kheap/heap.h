@@ -24,6 +24,7 @@ struct kh_heap_block {
     size_t offset; /* of its header, from the first block's header */
     size_t bytes;  /* of payload */
     bool used;
+    bool is_slot; /* of a slab; only kh_pool_walk meets those */
 };
 
 /* All zero means what kh_heap_init does. */

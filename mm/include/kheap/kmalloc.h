@@ -7,6 +7,7 @@
 #define KHEAP_KMALLOC_H
 
 #include <kheap/base.h>
+#include <kheap/cache.h>
 #include <kheap/debug.h>
 #include <kheap/faults.h>
 #include <kheap/pool.h>
@@ -22,6 +23,13 @@ extern "C" {
  * the like. `config` may be NULL. NULL if it is invalid. Until then every allocation fails. O(1).
  */
 struct kh_pool *kh_kmalloc_init(const struct kh_pool_config *config);
+
+/*
+ * kh_pool_use_caches for the default pool, until the next kh_kmalloc_init. The control data is
+ * static; for over 256 CPUs a part of it comes from the pool, and KH_NO_SPACE says that it could
+ * not. O(count).
+ */
+enum kh_status kh_kmalloc_use_caches(const struct kh_cpus *cpus);
 
 /*
  * Sends every call through `debug`, whose backing should be the default pool, with the caller's

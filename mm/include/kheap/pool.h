@@ -62,6 +62,10 @@ struct kh_pool_stats {
     size_t used_blocks;
     size_t arenas;
     size_t large_blocks;
+
+    /* Above, a slab counts as its slots, used or free. These count it whole. */
+    size_t slabs;
+    size_t slab_bytes;
 };
 
 /*
@@ -100,7 +104,8 @@ enum kh_status kh_pool_free(struct kh_pool *pool, void *memory);
 size_t kh_pool_size(struct kh_pool *pool, const void *memory);
 
 /*
- * Gives back every free page that the source will take. A free does that by itself only for a hole
+ * Gives back every free page that the source will take, empty slabs included unless another CPU
+ * holds them. A free does that by itself only for a hole
  * of 16 pages, or one with no used neighbour, and keeps the latest. Never fails. O(n).
  */
 void kh_pool_trim(struct kh_pool *pool);
@@ -113,13 +118,14 @@ struct kh_pool_stats kh_pool_get_stats(struct kh_pool *pool);
 
 /*
  * As kh_heap_walk, over every arena and then the large blocks. Offsets start at 0 in each arena,
- * and again after each gap in it; a large block has no tags, and an offset of SIZE_MAX. O(blocks).
+ * and again after each gap in it; a large block has no tags, and an offset of SIZE_MAX. So has each
+ * slot of a slab, used or free, which is visited in the slab's place. O(blocks).
  */
 enum kh_status kh_pool_walk(struct kh_pool *pool,
                             bool (*visit)(void *context, const struct kh_heap_block *block),
                             void *context);
 
-/* Checks every arena. Returns KH_OK or the first damage, reported. O(memory held). */
+/* Checks every arena and slab. Returns KH_OK or the first damage, reported. O(memory held). */
 enum kh_status kh_pool_check(struct kh_pool *pool);
 
 /* The pool as a supplier for kh_range or kh_debug. Never fails. O(1). */

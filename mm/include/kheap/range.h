@@ -13,6 +13,8 @@
 extern "C" {
 #endif
 
+#define KH_RANGE_NODE_BYTES 144 /* the most that it asks `nodes` for at once */
+
 struct kh_range;
 
 struct kh_range_config {
