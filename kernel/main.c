@@ -4,6 +4,7 @@
 #include "arch/paging.h"
 #include "arch/smp.h"
 #include "arch/traps.h"
+#include "arch/x86.h"
 #include "console.h"
 #include "drivers/uart.h"
 #include "drivers/virtio_serial.h"
@@ -46,13 +47,14 @@ void kernel_main(uint32_t magic, uint32_t information)
 
     bool has_uart = uart_init();
     traps_init();
+    set_cpu_number(&(const unsigned){0});
     interrupts_init(UART_IRQ);
     read_boot_information(magic, information);
     options_read(&options, &boot_info);
     acpi_init(boot_info.acpi_root_pointer);
     paging_protect_kernel();
     frames_init(&boot_info.memory);
-    kernel_heap_init(options.debug);
+    kernel_heap_init(options.debug, options.caches);
     vmalloc_init();
     smp_init();
     open_console(options.link, has_uart);

@@ -42,6 +42,8 @@ static void take_option(struct options *options, const char *word)
         options->shell = true;
     else if (word_is(word, "debug"))
         options->debug = true;
+    else if (word_is(word, "caches"))
+        options->caches = true;
     else if (word_is(word, "selftest"))
         options->selftest = true;
     else if (word_is(word, "colour"))

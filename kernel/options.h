@@ -15,6 +15,7 @@ struct options {
     enum link_kind link;
     bool shell;
     bool debug;
+    bool caches;
     bool selftest;
     char suite[32];
     uint64_t fail_nth;

@@ -12,7 +12,6 @@
 #include "memory/vmalloc.h"
 #include "panic.h"
 
-#define MOST_CPUS         64
 #define REAL_MODE_LIMIT   0xa0000
 #define POLL_MICROSECONDS 1000
 #define STARTUP_POLLS     20000
@@ -36,6 +35,7 @@ void other_cpu_main(void)
     traps_load(&tables, other_cpu_fault_stack);
     interrupts_init_cpu();
     unsigned cpu = cpus_online++;
+    set_cpu_number(&cpu);
 
     for (unsigned done = 0;; done++) {
         while (work.number == done)

@@ -2,6 +2,8 @@
 #ifndef ARCH_SMP_H
 #define ARCH_SMP_H
 
+#define MOST_CPUS 64
+
 void smp_init(void);
 unsigned smp_cpu_count(void);
 

@@ -83,6 +83,24 @@ static inline void wait_for_interrupt(void)
     __asm__ volatile("sti; hlt; cli" : : : "memory");
 }
 
+/* GS points at the number, which must stay where it is. Loading GS afterwards would lose it. */
+static inline void set_cpu_number(const unsigned *number)
+{
+    const uint32_t gs_base = 0xc0000101;
+    __asm__ volatile("wrmsr"
+                     :
+                     : "c"(gs_base), "a"((uint32_t)(uintptr_t)number),
+                       "d"((uint32_t)((uintptr_t)number >> 32))
+                     : "memory");
+}
+
+static inline unsigned cpu_number(void)
+{
+    unsigned number;
+    __asm__ volatile("mov %%gs:0, %0" : "=r"(number));
+    return number;
+}
+
 static inline void spin_hint(void)
 {
     __asm__ volatile("pause" : : : "memory");

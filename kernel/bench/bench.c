@@ -2,12 +2,14 @@
 
 #include <kheap/buddy.h>
 
+#include "arch/smp.h"
 #include "arch/x86.h"
 #include "bench/workloads.h"
 #include "lib/string.h"
 #include "memory/kernel_heap.h"
 #include "memory/vmalloc.h"
 #include "shell/line.h"
+#include "spinlock.h"
 
 struct slot {
     void *memory; /* or a frame number */
@@ -17,7 +19,8 @@ struct slot {
 struct run {
     struct player player; /* first, so that a player is its run */
     struct slot *slots;
-    struct kh_heap *heap; /* with neither this nor `buddy`, kmalloc is measured */
+    struct kh_heap *heap; /* with none of these three, kmalloc is measured */
+    struct kh_pool *pool;
     struct kh_buddy *buddy;
     uint64_t calls;
     uint64_t ticks;
@@ -36,6 +39,22 @@ static void *call_heap(struct kh_heap *heap, void *memory, uint32_t bytes)
         return kh_heap_realloc(heap, memory, bytes);
     kh_heap_free(heap, memory);
     return NULL;
+}
+
+static void *call_pool(struct kh_pool *pool, void *memory, uint32_t bytes)
+{
+    if (!memory)
+        return kh_pool_alloc(pool, bytes);
+    if (bytes)
+        return kh_pool_realloc(pool, memory, bytes);
+    kh_pool_free(pool, memory);
+    return NULL;
+}
+
+/* The pool that a run draws on, if any. */
+static struct kh_pool *pool_of(const struct run *run)
+{
+    return run->heap || run->buddy || run->pool ? run->pool : kernel_heap_pool();
 }
 
 static void *call_kmalloc(void *memory, uint32_t bytes)
@@ -67,6 +86,7 @@ static void timed_resize(struct player *player, uint32_t id, uint32_t size)
     uint64_t start = read_timestamp();
     void *memory = run->heap    ? call_heap(run->heap, slot->memory, size)
                    : run->buddy ? call_buddy(run->buddy, slot, size)
+                   : run->pool  ? call_pool(run->pool, slot->memory, size)
                                 : call_kmalloc(slot->memory, size);
     uint64_t ticks = read_timestamp() - start;
 
@@ -77,8 +97,8 @@ static void timed_resize(struct player *player, uint32_t id, uint32_t size)
     run->ticks += ticks;
     run->worst = MAX(run->worst, ticks);
     run->live = run->live - slot->size + size;
-    if (!run->heap && !run->buddy)
-        run->peak_held = MAX(run->peak_held, kh_pool_held_bytes(kernel_heap_pool()));
+    if (pool_of(run))
+        run->peak_held = MAX(run->peak_held, kh_pool_held_bytes(pool_of(run)));
     run->peak_live = MAX(run->peak_live, run->live);
     *slot = (struct slot){memory, size};
 }
@@ -100,8 +120,12 @@ static void play(struct run *run, void (*workload)(struct player *player))
     }
     memset(run->slots, 0, WORKLOAD_MOST_IDS * sizeof(struct slot));
     workload(&run->player);
-    for (size_t id = 0; id < WORKLOAD_MOST_IDS && !run->heap && !run->buddy; id++)
-        kfree(run->slots[id].memory);
+    for (size_t id = 0; id < WORKLOAD_MOST_IDS && pool_of(run); id++) {
+        if (run->pool)
+            kh_pool_free(run->pool, run->slots[id].memory);
+        else
+            kfree(run->slots[id].memory);
+    }
     vfree(run->slots);
 }
 
@@ -123,6 +147,21 @@ static void print_row(struct sink *out, const char *workload, const char *alloca
     sink_flush(out);
 }
 
+/* Caches are on or off for good, so the other setting gets a pool of its own. */
+static void bench_other_setting(struct sink *out, const struct workload *workload)
+{
+    static unsigned char control[KH_POOL_CONTROL_BYTES];
+    static unsigned char classes[KH_CACHES_CONTROL_BYTES(MOST_CPUS)];
+    static struct spinlock lock;
+    struct kh_pool_config config = kernel_pool_config(&lock);
+    struct run run = {.pool = kh_pool_init(control, sizeof control, &config)};
+    if (!kernel_heap_has_caches())
+        kh_pool_use_caches(run.pool, classes, sizeof classes, &kernel_cpus);
+    play(&run, workload->play);
+    kh_pool_trim(run.pool);
+    print_row(out, workload->name, kernel_heap_has_caches() ? "no-caches" : "caches", &run);
+}
+
 static void bench_heaps(struct sink *out, const struct workload *workload)
 {
     void *memory = vmalloc(workload->heap_bytes);
@@ -140,6 +179,7 @@ static void bench_heaps(struct sink *out, const struct workload *workload)
     play(&run, workload->play);
     kernel_heap_trim();
     print_row(out, workload->name, "kmalloc", &run);
+    bench_other_setting(out, workload);
 }
 
 static void bench_frames(struct sink *out)

@@ -3,6 +3,7 @@
 #include "lib/string.h"
 #include "machine/machine.h"
 #include "memory/frames.h"
+#include "memory/kernel_heap.h"
 #include "unit/harness.h"
 
 #define MOST_ORDERS 64
@@ -37,10 +38,26 @@ static void run_frames(struct session *session, const struct line *line)
                 frames_total_bytes() / PAGE_BYTES);
 }
 
+static void print_cache(void *out, const struct kh_cache_stats *cache)
+{
+    sink_printf(out, "%-16s %9zu %9zu %7zu %7zu %10zu\n", cache->name, cache->used_objects,
+                cache->total_objects, cache->object_bytes, cache->slabs, cache->slab_bytes);
+}
+
+static void run_caches(struct session *session, const struct line *line)
+{
+    (void)line;
+    sink_printf(session->out, "%-16s %9s %9s %7s %7s %10s\n", "name", "used", "objects", "size",
+                "slabs", "bytes");
+    kernel_walk_caches(print_cache, session->out);
+    if (!kernel_heap_has_caches())
+        sink_text(session->out, "kmalloc has no size classes; --caches turns them on\n");
+}
+
 static void run_selftest(struct session *session, const struct line *line)
 {
     const char *suite = line->count > 1 ? line->words[1] : NULL;
-    char names[160] = "";
+    char names[256] = "";
     if (suite && !suite_exists(suite)) {
         print_suite_names(&(struct sink){.buffer = names, .capacity = sizeof names - 1});
         refuse(session, "there is no suite '%.40s'; there are %s", suite, names);
@@ -60,6 +77,7 @@ const struct command machine_commands[] = {
     {"MEMMAP", "", 0, 0, run_memmap, "Print the firmware's memory map, with reservations",
      "MEMMAP"},
     {"FRAMES", "", 0, 0, run_frames, "Count the free frames by order", "FRAMES"},
+    {"CACHES", "", 0, 0, run_caches, "List the object caches and their slabs", "CACHES"},
     {"SELFTEST", "[SUITE]", 0, 1, run_selftest, "Run the self-tests; prints KTAP",
      "SELFTEST buddy"},
     {"BENCH", "[WORKLOAD]", 0, 1, run_bench, "Measure the allocators in the kernel", "BENCH churn"},

@@ -3,6 +3,7 @@
 #include <kheap/source.h>
 
 #include "arch/layout.h"
+#include "arch/smp.h"
 #include "memory/frames.h"
 #include "panic.h"
 #include "spinlock.h"
@@ -13,6 +14,8 @@ static struct kh_pool *pool;
 static struct kh_pool *records;
 static struct kh_debug *debug;
 static misuse_handler *on_misuse;
+static struct kh_buddy_source source;
+static bool has_caches;
 
 /* Taken in this order, and before the frame allocator's. */
 static struct spinlock debug_lock, pool_lock, records_lock;
@@ -30,26 +33,53 @@ static struct kh_hooks hooks_with(struct spinlock *lock)
     return (struct kh_hooks){spin_lock, spin_unlock, report_misuse, lock};
 }
 
-void kernel_heap_init(bool debugging)
+static uintptr_t enter_cpu(void *context, unsigned *cpu)
+{
+    uintptr_t flags = interrupts_disable();
+    (void)context;
+    *cpu = cpu_number();
+    return flags;
+}
+
+static void leave_cpu(void *context, uintptr_t flags)
+{
+    (void)context;
+    interrupts_restore(flags);
+}
+
+const struct kh_cpus kernel_cpus = {MOST_CPUS, enter_cpu, leave_cpu, NULL};
+
+struct kh_pool_config kernel_pool_config(struct spinlock *lock)
+{
+    struct kh_pool_config config = {.hooks = hooks_with(lock)};
+    kh_buddy_source_connect(&source, &config);
+    return config;
+}
+
+void kernel_heap_init(bool debugging, bool caching)
 {
     static unsigned char records_control[KH_POOL_CONTROL_BYTES];
-    static struct kh_buddy_source source;
-    struct kh_pool_config config = {.hooks = hooks_with(&pool_lock)};
     source = (struct kh_buddy_source){frames_buddy(), 0, PAGE_BYTES};
-    kh_buddy_source_connect(&source, &config);
+    struct kh_pool_config config = kernel_pool_config(&pool_lock);
     pool = kh_kmalloc_init(&config);
+    has_caches = caching && kh_kmalloc_use_caches(&kernel_cpus) == KH_OK;
 
-    config.hooks = hooks_with(&records_lock);
+    config = kernel_pool_config(&records_lock);
     records = kh_pool_init(records_control, sizeof records_control, &config);
     if (!debugging)
         return;
 
-    debug = kh_debug_create(&(struct kh_debug_config){kh_pool_allocator(pool),
-                                                      kh_pool_allocator(records), QUARANTINE_BYTES,
-                                                      hooks_with(&debug_lock)});
+    debug = kh_debug_create(&(struct kh_debug_config){
+        kh_pool_allocator(pool), kernel_records("debug-record", KH_DEBUG_RECORD_BYTES),
+        QUARANTINE_BYTES, hooks_with(&debug_lock)});
     if (!debug)
         panic("no memory for kmalloc's debug layer");
     kh_kmalloc_use_debug(debug);
+}
+
+bool kernel_heap_has_caches(void)
+{
+    return has_caches;
 }
 
 struct kh_pool *kernel_heap_pool(void)
@@ -62,9 +92,20 @@ struct kh_debug *kernel_heap_debug(void)
     return debug;
 }
 
-struct kh_allocator kernel_records_allocator(void)
+struct kh_allocator kernel_records(const char *name, size_t bytes)
 {
-    return kh_pool_allocator(records);
+    struct kh_cache *cache =
+        kh_cache_create(records, &(struct kh_cache_config){.name = name, .bytes = bytes});
+    if (!cache)
+        panic("no memory for the %s cache", name);
+    return kh_cache_allocator(cache);
+}
+
+void kernel_walk_caches(void (*visit)(void *context, const struct kh_cache_stats *stats),
+                        void *context)
+{
+    kh_pool_walk_caches(records, visit, context);
+    kh_pool_walk_caches(pool, visit, context);
 }
 
 void kernel_heap_trim(void)

@@ -4,17 +4,29 @@
 
 #include <kheap/kmalloc.h>
 
-void kernel_heap_init(bool debugging);
+struct spinlock;
+
+void kernel_heap_init(bool debugging, bool caching);
+bool kernel_heap_has_caches(void);
+
+/* For another pool that is to be set up as kmalloc's is. */
+extern const struct kh_cpus kernel_cpus;
+struct kh_pool_config kernel_pool_config(struct spinlock *lock);
 
 struct kh_pool *kernel_heap_pool(void);
 
 /* NULL unless debugging. */
 struct kh_debug *kernel_heap_debug(void);
 
-/* For the kernel's own bookkeeping, which stays out of kmalloc's arenas and leak reports. */
-struct kh_allocator kernel_records_allocator(void);
+/* A new cache for the kernel's own bookkeeping, which stays out of kmalloc's arenas and leak
+ * reports. */
+struct kh_allocator kernel_records(const char *name, size_t bytes);
 
-/* Gives back every frame that is held only for speed. */
+/* Those caches, and then kmalloc's. */
+void kernel_walk_caches(void (*visit)(void *context, const struct kh_cache_stats *stats),
+                        void *context);
+
+/* Gives back every frame that is held only for speed, but for the slabs of other CPUs. */
 void kernel_heap_trim(void);
 
 /* Where reports of misuse go. With no handler, misuse panics. Returns the handler that was set. */

@@ -19,8 +19,10 @@ static struct spinlock vmalloc_lock; /* over the areas and their page tables */
 
 void vmalloc_init(void)
 {
-    areas = kh_range_create(&(struct kh_range_config){
-        .base = VMALLOC_START, .size = VMALLOC_BYTES, .nodes = kernel_records_allocator()});
+    areas = kh_range_create(
+        &(struct kh_range_config){.base = VMALLOC_START,
+                                  .size = VMALLOC_BYTES,
+                                  .nodes = kernel_records("vmalloc-area", KH_RANGE_NODE_BYTES)});
     if (!areas)
         panic("no memory to start vmalloc");
 }

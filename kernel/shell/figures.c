@@ -39,11 +39,12 @@ static bool count_block(void *context, const struct extent *block)
 {
     struct census *census = context;
     uint64_t payload = block->size - block->tag_bytes;
-    census->blocks[block->used]++;
+    uint64_t blocks = MAX(block->slots, 1U);
+    census->blocks[block->used] += blocks;
     census->bytes[block->used] += payload;
     census->tag_bytes += block->tag_bytes;
     if (!block->used)
-        census->largest_free = MAX(census->largest_free, payload);
+        census->largest_free = MAX(census->largest_free, payload / blocks);
     return true;
 }
 
@@ -89,6 +90,8 @@ void run_stats(struct session *session, const struct line *line)
     print_demand(out, tally);
     sink_printf(out, "arenas: %zu\nbytes of frames: %zu\npeak bytes of frames: %zu\n", pool.arenas,
                 pool.held_bytes, pool.peak_held_bytes);
+    if (platform_has_caches())
+        sink_printf(out, "slabs: %zu\nbytes of slabs: %zu\n", pool.slabs, pool.slab_bytes);
 }
 
 void print_figures_as_json(struct session *session)

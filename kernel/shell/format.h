@@ -27,6 +27,7 @@ struct extent {
     bool used;
     uint64_t owner; /* object id or process id */
     unsigned tag_bytes;
+    unsigned slots; /* of a slab, of which free neighbours are one extent; else 0 */
 };
 
 /* Returns whether to go on. */

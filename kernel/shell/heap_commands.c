@@ -132,10 +132,12 @@ static bool show_row(void *context, const struct extent *block)
                sizeof tags[1]);
         sink_printf(out, "%08x  %10lu  %08x  ", tags[0], payload, tags[1]);
     } else {
-        sink_printf(out, "%8s  %10lu  %8s  ", "frames", payload, "");
+        sink_printf(out, "%8s  %10lu  %8s  ", block->slots ? "slab" : "frames", payload, "");
     }
     if (block->used && block->owner != NO_OWNER)
         sink_printf(out, "object %lu\n", block->owner);
+    else if (block->slots > 1)
+        sink_printf(out, "%u free slots\n", block->slots);
     else
         sink_text(out, block->used ? "kernel\n" : "free\n");
     return !platform_interrupted();

@@ -17,6 +17,7 @@ size_t platform_spare_bytes(void);
 uint64_t platform_total_bytes(void);
 
 struct kh_pool *platform_pool(void);
+bool platform_has_caches(void);
 
 /* The layer in front of kmalloc, or NULL. */
 struct kh_debug *platform_debug(void);

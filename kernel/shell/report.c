@@ -72,12 +72,17 @@ static void print_block(struct sink *sink, const struct space *space,
                         const struct kh_report *report)
 {
     bool in_hole = report->kind == KH_DOUBLE_FREE;
-    if (report->kind == KH_DAMAGED_TAG)
+    bool may_be_slot = !space && platform_has_caches() && report->kind != KH_DAMAGED_TAG;
+    if (report->kind == KH_DAMAGED_SLAB)
+        sink_text(sink, "  something has overwritten the header of the slab at ");
+    else if (report->kind == KH_DAMAGED_TAG)
         sink_text(sink, "  the header and footer do not match in the block at ");
     else
         sink_printf(sink, "  in the %s block of %lu bytes at ", in_hole ? "free" : "used",
                     report->block_bytes);
-    print_address(sink, space, report->block - KH_HEAP_TAG_BYTES);
+    print_address(sink, space,
+                  report->block -
+                      (may_be_slot || report->kind == KH_DAMAGED_SLAB ? 0 : KH_HEAP_TAG_BYTES));
     sink_put(sink, '\n');
 
     const struct object *object = object_at(space, in_hole ? report->address : report->block);

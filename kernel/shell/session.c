@@ -4,6 +4,7 @@
 #include "shell/commands.h"
 #include "shell/figures.h"
 #include "shell/formats/formats.h"
+#include "shell/platform.h"
 #include "shell/space.h"
 
 bool session_start(struct session *session, const struct session_config *config)
@@ -56,7 +57,7 @@ void session_enter(struct session *session, const struct format *format, void *s
         return;
     bool is_kmalloc = session->space && !session->space->heap;
     events_memory(&session->events, is_kmalloc ? "kmalloc" : format->name, &geometry,
-                  session->space != NULL);
+                  session->space && !(is_kmalloc && platform_has_caches()));
     if (is_kmalloc)
         space_announce_objects(session->space);
     else

@@ -19,11 +19,15 @@ static uintptr_t act_on(struct space *space, const struct object *object)
     return script_site(space->session->line_number, object->id);
 }
 
-/* kmalloc has no `changed` hook, so a script's own objects are announced by hand. */
+/*
+ * kmalloc has no `changed` hook, so a script's own objects are announced by hand. With caches they
+ * may have no tags, so none are counted.
+ */
 static struct extent kernel_extent(const struct space *space, const struct object *object)
 {
     bool wanted = !space->heap && space->session->events.enabled;
-    struct kh_heap_block block = {object->memory, 0, wanted ? ksize(object->memory) : 0, true};
+    struct kh_heap_block block = {object->memory, platform_has_caches() ? SIZE_MAX : 0,
+                                  wanted ? ksize(object->memory) : 0, true};
     return space_extent(space, &block, object->id);
 }
 

@@ -9,6 +9,7 @@ struct space_walk {
     struct space *space;
     struct objects owners; /* keyed by the address of a block's payload */
     bool out_of_memory;
+    struct extent free_slots; /* those met last, not yet passed on */
     extent_visitor *visit;
     void *context;
 };
@@ -18,7 +19,7 @@ struct extent space_extent(const struct space *space, const struct kh_heap_block
 {
     uintptr_t payload = (uintptr_t)block->payload;
     if (block->offset == SIZE_MAX)
-        return (struct extent){payload, block->bytes, true, owner, 0};
+        return (struct extent){payload, block->bytes, block->used, owner, 0, block->is_slot};
     return (struct extent){payload - KH_HEAP_TAG_BYTES - (uintptr_t)space->blocks,
                            block->bytes + BLOCK_TAG_BYTES, block->used, owner, BLOCK_TAG_BYTES};
 }
@@ -61,12 +62,30 @@ static void find_owners(struct space_walk *walk)
         kh_debug_walk(space->debug, note_debug_owner, walk);
 }
 
+static bool pass_free_slots(struct space_walk *walk)
+{
+    struct extent slots = walk->free_slots;
+    walk->free_slots.slots = 0;
+    return slots.slots == 0 || walk->visit(walk->context, &slots);
+}
+
 static bool visit_block(void *context, const struct kh_heap_block *block)
 {
     struct space_walk *walk = context;
     const struct object *owner = objects_find(&walk->owners, (uintptr_t)block->payload);
     struct extent extent = space_extent(walk->space, block, owner ? owner->id : NO_OWNER);
-    return walk->visit(walk->context, &extent);
+    struct extent *run = &walk->free_slots;
+    bool is_free_slot = block->is_slot && !block->used;
+    if (is_free_slot && run->slots && run->start + run->size == extent.start) {
+        run->size += extent.size;
+        run->slots++;
+        return true;
+    }
+    if (!pass_free_slots(walk))
+        return false;
+    if (is_free_slot)
+        *run = extent;
+    return is_free_slot || walk->visit(walk->context, &extent);
 }
 
 bool space_walk(struct session *session, bool with_owners, extent_visitor *visit, void *context)
@@ -82,6 +101,7 @@ bool space_walk(struct session *session, bool with_owners, extent_visitor *visit
         walked = kh_heap_walk(walk.space->heap, visit_block, &walk) == KH_OK;
     else
         walked = kh_pool_walk(platform_pool(), visit_block, &walk) == KH_OK;
+    pass_free_slots(&walk);
     objects_clear(&walk.owners);
     return walked;
 }

@@ -13,6 +13,7 @@ static size_t total_bytes;
 static atomic_size_t taken_bytes;
 static struct kh_pool *pool;
 static struct kh_faults *injector;
+static bool has_caches;
 
 /* Sizes are kept apart, so that a sanitizer's red zones touch the memory on both sides. */
 static struct {
@@ -75,9 +76,22 @@ void host_init(size_t bytes)
 {
     static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
     total_bytes = bytes;
+    has_caches = false;
     pool = kh_kmalloc_init(
         &(struct kh_pool_config){.frames = {take_frames, give_back, NULL},
                                  .hooks = {host_lock, host_unlock, abort_on_misuse, &mutex}});
+}
+
+enum kh_status host_use_caches(const struct kh_cpus *cpus)
+{
+    enum kh_status status = kh_kmalloc_use_caches(cpus);
+    has_caches |= status == KH_OK;
+    return status;
+}
+
+bool platform_has_caches(void)
+{
+    return has_caches;
 }
 
 static size_t reservation_of(const void *memory)

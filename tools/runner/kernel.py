@@ -14,6 +14,8 @@ from .terminal import Streams
 class Kernel:
     def __init__(self, arguments: argparse.Namespace) -> None:
         options = ["debug"] if arguments.debug_kmalloc else []
+        if arguments.caches:
+            options.append("caches")
         if arguments.fail_nth:
             options.append(f"fail={arguments.fail_nth}")
         if arguments.kernel and not os.path.isfile(arguments.kernel):
