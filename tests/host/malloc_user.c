@@ -11,11 +11,14 @@
 
 #define THREADS      4
 #define ROUNDS       5000
+#define CROWD        300
 #define CHILDREN     20
 #define THREAD_BYTES 12345 /* sizes that the tests look for in a recording */
 #define CHILD_BYTES  54321
 
 #define REQUIRE(condition) ((condition) ? (void)0 : fail(#condition))
+
+static pthread_key_t last_object;
 
 static _Noreturn void fail(const char *condition)
 {
@@ -72,12 +75,56 @@ static void fork_a_child(void *inherited)
     REQUIRE(wait(&status) > 0 && status == 0);
 }
 
-/* With any argument, it frees a block twice instead. */
+/* Leaves one object of many for its successor to free, and one for a destructor. */
+static void *pass_through(void *legacy)
+{
+    void *objects[200];
+    for (size_t i = 0; i < 200; i++)
+        objects[i] = malloc(16 + i % 8 * 48);
+    free(legacy);
+    for (size_t i = 2; i < 200; i++)
+        free(objects[i]);
+    REQUIRE(pthread_setspecific(last_object, objects[1]) == 0);
+    return objects[0];
+}
+
+static void *wait_and_pass_through(void *barrier)
+{
+    void *object = malloc(64);
+    pthread_barrier_wait(barrier);
+    return pass_through(object);
+}
+
+/* Thousands in turn, and then more at once than can have slabs of their own. */
+static void let_threads_come_and_go(void)
+{
+    static pthread_t crowd[CROWD];
+    pthread_barrier_t barrier;
+    void *legacy = NULL;
+    free(malloc(1));
+    pthread_key_create(&last_object, free);
+    for (int i = 0; i < 3000; i++)
+        REQUIRE(!pthread_create(crowd, NULL, pass_through, legacy) &&
+                !pthread_join(*crowd, &legacy));
+    pthread_barrier_init(&barrier, NULL, CROWD);
+    for (size_t i = 0; i < CROWD; i++)
+        REQUIRE(pthread_create(&crowd[i], NULL, wait_and_pass_through, &barrier) == 0);
+    for (size_t i = 0; i < CROWD; i++) {
+        free(legacy);
+        pthread_join(crowd[i], &legacy);
+    }
+}
+
+/* With the argument "threads" it does that instead, and with any other it frees a block twice. */
 int main(int argc, char **argv)
 {
     pthread_t threads[THREADS];
     void *volatile inherited = malloc(8);
-    (void)argv;
+    if (argc > 1 && strcmp(argv[1], "threads") == 0) {
+        free(inherited);
+        let_threads_come_and_go();
+        return 0;
+    }
     if (argc > 1) {
         free(inherited);
         free(inherited);

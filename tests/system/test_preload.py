@@ -34,6 +34,12 @@ class Malloc(Case):
         self.assertEqual(self.succeed([USER], env=self.environment(KHEAP_CHECK=str(verdict))), "done\n")
         self.assertRegex(verdict.read_text(), "^malloc-user: ok, peak")
 
+    def test_threads_that_end_leave_nothing_behind(self):
+        verdict = self.folder() / "verdict"
+        self.succeed([USER, "threads"], env=self.environment(KHEAP_CHECK=str(verdict)))
+        peak = re.fullmatch(r"malloc-user: ok, peak (\d+) bytes\n", verdict.read_text())[1]
+        self.assertLess(int(peak), 20 << 20)  # each of 3,300 threads has over 60 KiB of slabs while it runs
+
     def test_misuse_aborts_with_a_report(self):
         done = run([USER, "twice"], env=self.environment(), cwd=self.folder())
         self.assertEqual(done.returncode, -signal.SIGABRT)

@@ -1,10 +1,11 @@
 /*
- * The C library's malloc on a kh_pool, for LD_PRELOAD. Misuse is reported and aborts.
+ * The C library's malloc on kmalloc with its caches, for LD_PRELOAD. Each thread is a CPU.
+ * Misuse is reported and aborts.
  * With KHEAP_CHECK=FILE, each process checks its heap at exit and appends the verdict to FILE.
  */
 #include <errno.h>
 #include <fcntl.h>
-#include <kheap/pool.h>
+#include <kheap/kmalloc.h>
 #include <malloc.h>
 #include <pthread.h>
 #include <stdio.h>
@@ -14,9 +15,17 @@
 #include <unistd.h>
 
 #define MALLOC_ALIGNMENT 16
+#define MOST_THREADS     256U /* with slabs of their own; any more share slabs, under the lock */
+#define NO_CPU           MOST_THREADS
+#define NEW_THREAD       (MOST_THREADS + 1)
 
 static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
 static struct kh_pool *the_pool;
+static pthread_key_t at_thread_exit;
+static bool cpu_is_taken[MOST_THREADS];
+
+/* This model needs no call, and so no allocation, to find the variable. */
+static _Thread_local __attribute__((tls_model("initial-exec"))) unsigned this_cpu = NEW_THREAD;
 
 /*
  * Reserves twice the size, to find an aligned half in. It keeps the highest, because mappings are
@@ -63,25 +72,9 @@ static void abort_with_report(void *context, const struct kh_report *report)
     abort();
 }
 
-/* Locking here, not in the pool's hooks, also covers the pool's own creation. */
-static struct kh_pool *lock_pool(void)
-{
-    static unsigned char control[KH_POOL_CONTROL_BYTES];
-    pthread_mutex_lock(&mutex);
-    if (!the_pool) {
-        struct kh_pool_config config = {.frames = {map_frames, unmap_frames, NULL},
-                                        .frame_bytes = (size_t)getpagesize(),
-                                        .alignment = MALLOC_ALIGNMENT,
-                                        .hooks.report = abort_with_report,
-                                        .free_part = unmap_frames};
-        the_pool = kh_pool_init(control, sizeof control, &config);
-    }
-    return the_pool;
-}
-
 static void lock(void)
 {
-    lock_pool();
+    pthread_mutex_lock(&mutex);
 }
 
 static void unlock(void)
@@ -89,9 +82,80 @@ static void unlock(void)
     pthread_mutex_unlock(&mutex);
 }
 
-static void *unlock_with(void *memory)
+static uintptr_t lock_hook(void *context)
 {
+    (void)context;
+    lock();
+    return 0;
+}
+
+static void unlock_hook(void *context, uintptr_t saved)
+{
+    (void)context;
+    (void)saved;
     unlock();
+}
+
+/* A signal handler must not allocate, so a thread is always alone on its CPU. */
+static uintptr_t enter_cpu(void *context, unsigned *cpu)
+{
+    (void)context;
+    *cpu = this_cpu;
+    return 0;
+}
+
+static void leave_cpu(void *context, uintptr_t saved)
+{
+    (void)context;
+    (void)saved;
+}
+
+/* What the thread still frees after this, in later destructors, it frees under the lock. */
+static void end_thread(void *taken)
+{
+    kh_pool_flush_cpu(the_pool);
+    this_cpu = NO_CPU;
+    lock();
+    *(bool *)taken = false;
+    unlock();
+}
+
+static void make_pool(void)
+{
+    the_pool = kh_kmalloc_init(
+        &(struct kh_pool_config){.frames = {map_frames, unmap_frames, NULL},
+                                 .frame_bytes = (size_t)getpagesize(),
+                                 .alignment = MALLOC_ALIGNMENT,
+                                 .hooks = {lock_hook, unlock_hook, abort_with_report, NULL},
+                                 .free_part = unmap_frames});
+    kh_kmalloc_use_caches(&(struct kh_cpus){MOST_THREADS, enter_cpu, leave_cpu, NULL});
+    pthread_key_create(&at_thread_exit, end_thread);
+}
+
+static __attribute__((cold, noinline)) void start_thread(void)
+{
+    unsigned cpu = 0;
+    lock();
+    if (!the_pool)
+        make_pool();
+    while (cpu < MOST_THREADS && cpu_is_taken[cpu])
+        cpu++;
+    if (cpu != NO_CPU)
+        cpu_is_taken[cpu] = true;
+    unlock();
+    this_cpu = cpu;
+    if (cpu != NO_CPU)
+        pthread_setspecific(at_thread_exit, &cpu_is_taken[cpu]); /* which may allocate */
+}
+
+static inline void be_ready(void)
+{
+    if (this_cpu == NEW_THREAD)
+        start_thread();
+}
+
+static inline void *or_no_memory(void *memory)
+{
     if (!memory)
         errno = ENOMEM;
     return memory;
@@ -99,13 +163,16 @@ static void *unlock_with(void *memory)
 
 void *malloc(size_t bytes)
 {
-    return unlock_with(kh_pool_alloc(lock_pool(), bytes ? bytes : 1));
+    be_ready();
+    return or_no_memory(kmalloc(bytes ? bytes : 1));
 }
 
 void free(void *memory)
 {
-    kh_pool_free(lock_pool(), memory);
-    unlock();
+    if (!memory)
+        return;
+    be_ready();
+    kfree(memory);
 }
 
 void *calloc(size_t count, size_t bytes)
@@ -119,10 +186,9 @@ void *realloc(void *memory, size_t bytes)
 {
     if (!memory)
         return malloc(bytes);
-    if (bytes)
-        return unlock_with(kh_pool_realloc(lock_pool(), memory, bytes));
-    free(memory);
-    return NULL;
+    be_ready();
+    memory = krealloc(memory, bytes);
+    return bytes ? or_no_memory(memory) : NULL;
 }
 
 void *reallocarray(void *memory, size_t count, size_t bytes)
@@ -136,14 +202,14 @@ void *memalign(size_t alignment, size_t bytes)
     size_t power = MALLOC_ALIGNMENT;
     while (power && power < alignment)
         power *= 2;
-    return unlock_with(kh_pool_alloc_aligned(lock_pool(), bytes ? bytes : 1, power));
+    be_ready();
+    return or_no_memory(kmalloc_aligned(bytes ? bytes : 1, power));
 }
 
 size_t malloc_usable_size(void *memory)
 {
-    size_t bytes = kh_pool_size(lock_pool(), memory);
-    unlock();
-    return bytes;
+    be_ready();
+    return ksize(memory);
 }
 
 /* A child must not inherit a heap that another thread was in the middle of changing. */
@@ -158,11 +224,10 @@ __attribute__((destructor)) static void check_at_exit(void)
     char text[256];
     if (!path)
         return;
-    struct kh_pool *pool = lock_pool();
-    enum kh_status status = kh_pool_check(pool);
+    be_ready();
+    enum kh_status status = kh_pool_check(the_pool);
     (void)snprintf(text, sizeof text, "%.100s: %s, peak %zu bytes\n", program_invocation_short_name,
-                   kh_status_name(status), kh_pool_get_stats(pool).peak_held_bytes);
-    unlock();
+                   kh_status_name(status), kh_pool_get_stats(the_pool).peak_held_bytes);
     int file = open(path, O_WRONLY | O_APPEND | O_CREAT | O_CLOEXEC, 0666);
     write_text(file, text);
     close(file);
