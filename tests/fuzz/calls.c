@@ -16,7 +16,7 @@ static void play(void)
                                       .tail_last = bits & 16,
                                       .paint = bits & 32,
                                       .hooks = spy_hooks_without_lock};
-    switch (choose(&choices, 6)) {
+    switch (choose(&choices, 7)) {
     case 0:
         options.alignment = 8;
         forge_tags(&choices, options, 4);
@@ -32,6 +32,9 @@ static void play(void)
                                                          .fit = (enum kh_fit)(bits % 4),
                                                          .from_high_end = bits & 4,
                                                          .join_owners = bits & 8});
+        break;
+    case 4:
+        compare_caches(&choices, bits);
         break;
     default:
         options.realloc_down = bits & 128;

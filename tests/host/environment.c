@@ -13,18 +13,23 @@
 #define THREADS          4
 #define TICK_NANOSECONDS 100000
 
+extern const struct suite kmalloc_suite;
+
 /* The shell is written for 64-bit little-endian machines only; the ports leave it out. */
 #ifdef WITHOUT_SHELL
-const struct suite *const all_suites[] = {PORTABLE_SUITES, NULL};
+const struct suite *const all_suites[] = {PORTABLE_SUITES, &kmalloc_suite, NULL};
 #else
-const struct suite *const all_suites[] = {PORTABLE_SUITES, &shell_suite, NULL};
+const struct suite *const all_suites[] = {PORTABLE_SUITES, &shell_suite, &kmalloc_suite, NULL};
 #endif
 
 static void (*parallel_job)(unsigned cpu);
 static atomic_uint started, finished;
+static _Thread_local unsigned this_cpu = THREADS;
 
 size_t settled_spare_bytes(void)
 {
+    if (platform_has_caches())
+        flush_every_cpu(platform_pool());
     kh_pool_trim(platform_pool());
     return platform_spare_bytes();
 }
@@ -35,9 +40,28 @@ struct kh_hooks real_lock_hooks(void)
     return (struct kh_hooks){host_lock, host_unlock, NULL, &mutex};
 }
 
+static uintptr_t enter_cpu(void *context, unsigned *cpu)
+{
+    (void)context;
+    *cpu = this_cpu;
+    return 0;
+}
+
+static void leave_cpu(void *context, uintptr_t saved)
+{
+    (void)context;
+    (void)saved;
+}
+
+const struct kh_cpus *real_cpus(void)
+{
+    static const struct kh_cpus cpus = {THREADS + 1, enter_cpu, leave_cpu, NULL};
+    return &cpus;
+}
+
 static void *run_job(void *unused)
 {
-    parallel_job(started++);
+    parallel_job(this_cpu = started++);
     finished++;
     return unused;
 }

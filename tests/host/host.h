@@ -2,12 +2,13 @@
 #ifndef HOST_HOST_H
 #define HOST_HOST_H
 
-#include <kheap/base.h>
+#include <kheap/cache.h>
 
 #include "lib/sink.h"
 
 /* Sets up kmalloc over a machine of `bytes`, a power of two. Misuse of kmalloc aborts. */
 void host_init(size_t bytes);
+enum kh_status host_use_caches(const struct kh_cpus *cpus);
 
 extern struct sink host_output;
 

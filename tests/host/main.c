@@ -10,6 +10,7 @@ static void kmalloc_fails_until_it_is_set_up(void)
 {
     uint64_t elsewhere = 0;
     CHECK(!kh_kmalloc_init(&(struct kh_pool_config){.alignment = 3}));
+    CHECK_EQUAL(kh_kmalloc_use_caches(NULL), KH_INVALID_ARGUMENT);
     CHECK(!kmalloc(8) && !kzalloc(8) && !krealloc(NULL, 8));
     kfree(&elsewhere);
     CHECK_EQUAL(ksize(&elsewhere), 0);

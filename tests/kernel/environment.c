@@ -25,6 +25,9 @@ static atomic_uint reports;
 
 size_t settled_spare_bytes(void)
 {
+    kernel_heap_trim(); /* first, because emptying the quarantine frees to other CPUs' slabs */
+    if (kernel_heap_has_caches())
+        flush_every_cpu(kernel_heap_pool());
     kernel_heap_trim();
     return platform_spare_bytes();
 }
@@ -33,6 +36,11 @@ struct kh_hooks real_lock_hooks(void)
 {
     static struct spinlock lock;
     return (struct kh_hooks){spin_lock, spin_unlock, NULL, &lock};
+}
+
+const struct kh_cpus *real_cpus(void)
+{
+    return &kernel_cpus;
 }
 
 static void count_report(const struct kh_report *report)

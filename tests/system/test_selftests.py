@@ -4,7 +4,6 @@ import shutil
 
 from support import BUILD, KERNEL, QEMU, TREE, Case, kheap, run
 
-
 HUGE = "memory_beyond_4_gib_is_left_unused", "a_region_beyond_4_gib_is_several_arenas"
 
 
@@ -27,12 +26,16 @@ class SelfTests(Case):
     def test_host_with_thread_sanitizer(self):
         # Older sanitizers cannot start under the address randomisation of newer kernels.
         fixed = ["setarch", "-R"] if run(["setarch", "-R", "true"]).returncode == 0 else []
-        self.assert_passed(run([*fixed, BUILD / "tsan" / "unit", "concurrency"]))
+        for suite in ("concurrency", "kmalloc"):
+            self.assert_passed(run([*fixed, BUILD / "tsan" / "unit", suite]))
 
     def test_kernel_with_16_and_512_mib(self):
-        for memory in ("16M", "512M"):
-            self.assert_passed(kheap("selftest", "--memory", memory),
-                               *HUGE, "frames_above_4_gib_are_real")
+        self.assert_passed(kheap("selftest", "--memory", "16M"),
+                           *HUGE, "a_cpu_owns_no_more_than_its_table_reaches", "frames_above_4_gib_are_real")
+        self.assert_passed(kheap("selftest", "--memory", "512M"), *HUGE, "frames_above_4_gib_are_real")
+
+    def test_kernel_with_caches_on_four_cpus(self):
+        self.assert_passed(kheap("selftest", "--caches", "--cpus", "4"), *HUGE, "frames_above_4_gib_are_real")
 
     def test_kernel_with_6_gib(self):
         self.assert_passed(kheap("selftest", "--memory", "6G"))

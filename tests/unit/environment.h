@@ -2,7 +2,7 @@
 #ifndef UNIT_ENVIRONMENT_H
 #define UNIT_ENVIRONMENT_H
 
-#include <kheap/base.h>
+#include <kheap/cache.h>
 
 /* The spare memory once every cache has been given back. */
 size_t settled_spare_bytes(void);
@@ -10,11 +10,21 @@ size_t settled_spare_bytes(void);
 /* A real lock, which is safe against `interrupt` below. */
 struct kh_hooks real_lock_hooks(void);
 
+/* Hooks for the CPUs of run_in_parallel, which are safe against `interrupt` too. */
+const struct kh_cpus *real_cpus(void);
+
 /*
  * Runs `job` on every CPU at once, while `interrupt` keeps breaking in on them.
  * Returns the misuse reports that kmalloc made meanwhile.
  */
 unsigned run_in_parallel(void (*job)(unsigned cpu), void (*interrupt)(void));
 unsigned parallel_cpus(void);
+
+/* Has each of those CPUs hand over its slabs. */
+void flush_every_cpu(struct kh_pool *pool);
+
+/* Every CPU and the interrupt free each other's objects from kmalloc, and every frame must return.
+ */
+void stress_kmalloc(void);
 
 #endif

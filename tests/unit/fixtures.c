@@ -107,6 +107,19 @@ struct test_pool *make_pool(size_t bytes, enum source_kind kind, struct kh_pool_
     return test;
 }
 
+void use_caches(struct kh_pool *pool, const struct kh_cpus *cpus)
+{
+    size_t bytes = KH_CACHES_CONTROL_BYTES(cpus ? cpus->count : 0);
+    unsigned char *control = test_memory(bytes + 1);
+    CHECK_EQUAL(kh_pool_use_caches(pool, control + 1, bytes, cpus), KH_OK);
+}
+
+void make_busy(struct kh_pool *pool, size_t bytes)
+{
+    for (int i = 0; i < 24; i++)
+        CHECK_EQUAL(kh_pool_free(pool, kh_pool_alloc(pool, bytes)), KH_OK);
+}
+
 void *take_frame_at(struct test_pool *test, uint64_t frame)
 {
     void *memory = test->memory + frame * test->source.frame_bytes;
@@ -136,6 +149,9 @@ void free_chain(struct kh_pool *pool, void *chain)
 
 void expect_all_frames_back(struct test_pool *test)
 {
+    for (spy.cpu = 0; spy.cpu < SPY_CPUS; spy.cpu++)
+        kh_pool_flush_cpu(test->pool);
+    spy.cpu = 0;
     kh_pool_trim(test->pool);
     struct kh_pool_stats stats = kh_pool_get_stats(test->pool);
     CHECK(stats.arenas == 0 && stats.used_bytes == 0 && test->wrong_calls == 0);

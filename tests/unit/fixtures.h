@@ -49,6 +49,12 @@ struct test_pool {
  */
 struct test_pool *make_pool(size_t bytes, enum source_kind kind, struct kh_pool_config config);
 
+/* `cpus` may be NULL. */
+void use_caches(struct kh_pool *pool, const struct kh_cpus *cpus);
+
+/* Allocates and frees until that size has a slab, and one that is this CPU's own if it has any. */
+void make_busy(struct kh_pool *pool, size_t bytes);
+
 /* Takes a frame from the pool's buddy for the test's own use. */
 void *take_frame_at(struct test_pool *test, uint64_t frame);
 

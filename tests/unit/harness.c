@@ -6,6 +6,7 @@
 
 #define MOST_BLOCKS 16
 #define LOCK_TOKEN  0x10c4
+#define ENTER_TOKEN 0xc9
 
 enum outcome {
     PASSED,
@@ -21,6 +22,7 @@ static struct {
     void *blocks[MOST_BLOCKS];
     size_t block_count;
     bool locked;
+    bool entered;
     bool lock_misused;
 } current;
 
@@ -104,6 +106,23 @@ static void spy_report(void *context, const struct kh_report *report)
     spy.last = *report;
 }
 
+/* The lock is taken inside the pair, never around it. */
+static uintptr_t spy_enter(void *context, unsigned *cpu)
+{
+    current.lock_misused |= current.entered || current.locked || context != &spy;
+    current.entered = true;
+    *cpu = spy.cpu;
+    return ENTER_TOKEN;
+}
+
+static void spy_leave(void *context, uintptr_t saved)
+{
+    current.lock_misused |=
+        !current.entered || current.locked || context != &spy || saved != ENTER_TOKEN;
+    current.entered = false;
+}
+
+const struct kh_cpus spy_cpus = {SPY_CPUS, spy_enter, spy_leave, &spy};
 const struct kh_hooks spy_hooks = {spy_lock, spy_unlock, spy_report, &spy};
 const struct kh_hooks spy_hooks_without_lock = {NULL, NULL, spy_report, &spy};
 
@@ -111,11 +130,11 @@ bool run_test(struct sink *out, void (*test)(void))
 {
     current.out = out;
     current.outcome = PASSED;
-    current.locked = current.lock_misused = false;
+    current.locked = current.entered = current.lock_misused = false;
     spy = (struct spy){.locks = 0};
     if (__builtin_setjmp(current.exit) == 0) {
         test();
-        CHECK(!current.locked && !current.lock_misused);
+        CHECK(!current.locked && !current.entered && !current.lock_misused);
     }
     test_release_memory();
     return current.outcome != FAILED;

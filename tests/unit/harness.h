@@ -2,7 +2,7 @@
 #ifndef UNIT_HARNESS_H
 #define UNIT_HARNESS_H
 
-#include <kheap/base.h>
+#include <kheap/cache.h>
 
 #include "lib/sink.h"
 #include "lib/string.h"
@@ -48,10 +48,14 @@ struct spy {
     unsigned locks;
     unsigned reports;
     struct kh_report last;
+    unsigned cpu; /* the one that spy_cpus says that the caller is on */
 };
 extern struct spy spy;
 extern const struct kh_hooks spy_hooks;
 extern const struct kh_hooks spy_hooks_without_lock;
+extern const struct kh_cpus spy_cpus;
+
+#define SPY_CPUS 4U
 
 /* Runs one suite, or all if `name` is NULL. True if something passed and nothing failed. */
 bool run_suites(struct sink *out, const char *name);
@@ -64,10 +68,11 @@ extern const struct suite *const all_suites[];
 
 extern const struct suite heap_suite, placement_suite, misuse_suite, damage_suite, buddy_suite,
     range_suite, pool_suite, debug_suite, memmap_suite, concurrency_suite, shell_suite, avl_suite,
-    growth_suite;
+    growth_suite, cache_suite, classes_suite, slab_misuse_suite;
 
 #define PORTABLE_SUITES                                                                            \
     &heap_suite, &placement_suite, &misuse_suite, &damage_suite, &buddy_suite, &range_suite,       \
-        &pool_suite, &debug_suite, &memmap_suite, &concurrency_suite, &avl_suite, &growth_suite
+        &pool_suite, &debug_suite, &memmap_suite, &concurrency_suite, &avl_suite, &growth_suite,   \
+        &cache_suite, &classes_suite, &slab_misuse_suite
 
 #endif

@@ -93,11 +93,72 @@ static void stress(void *(*alloc)(size_t), void (*free)(void *), unsigned operat
     CHECK_EQUAL(shared.spoiled, 0);
 }
 
-static void kmalloc_on_every_cpu(void)
+static struct kh_pool *pool;
+static struct kh_cache *cache;
+
+static void flush_cpu(unsigned cpu)
+{
+    (void)cpu;
+    kh_pool_flush_cpu(pool);
+}
+
+static void ignore_interrupt(void)
+{
+}
+
+void flush_every_cpu(struct kh_pool *flushed)
+{
+    pool = flushed;
+    CHECK_EQUAL(run_in_parallel(flush_cpu, ignore_interrupt), 0);
+}
+
+void stress_kmalloc(void)
 {
     size_t spare = settled_spare_bytes();
     stress(kmalloc, kfree, 250000);
     CHECK_EQUAL(settled_spare_bytes(), spare);
+}
+
+static void kmalloc_on_every_cpu(void)
+{
+    stress_kmalloc();
+}
+
+#define CACHED_BYTES 64U
+
+/* Parcels of some sizes are a named cache's. Now and then it trims or looks on, as the others work.
+ */
+static void *alloc_cached(size_t bytes)
+{
+    if (bytes % 2048 == 1)
+        kh_pool_trim(pool);
+    if (bytes % 2048 == 2)
+        shared.spoiled +=
+            kh_pool_check(pool) != KH_OK || kh_pool_get_stats(pool).used_blocks > 2 * SLOTS;
+    if (bytes % 2048 == 3)
+        kh_cache_shrink(cache);
+    return bytes <= CACHED_BYTES ? kh_cache_alloc(cache) : kh_pool_alloc(pool, bytes);
+}
+
+static void free_cached(void *memory)
+{
+    bool is_cached = bytes_for(((struct parcel *)memory)->seed) <= CACHED_BYTES;
+    shared.spoiled +=
+        (is_cached ? kh_cache_free(cache, memory) : kh_pool_free(pool, memory)) != KH_OK;
+}
+
+static void caches_on_every_cpu(void)
+{
+    struct test_pool *test =
+        make_pool(2 << 20, DIVISIBLE_SOURCE, (struct kh_pool_config){.hooks = real_lock_hooks()});
+    use_caches(pool = test->pool, real_cpus());
+    cache =
+        kh_cache_create(pool, &(struct kh_cache_config){.name = "parcel", .bytes = CACHED_BYTES});
+    stress(alloc_cached, free_cached, 100000);
+    CHECK(kh_pool_get_stats(pool).slabs > 0 && kh_pool_check(pool) == KH_OK);
+    CHECK_EQUAL(kh_cache_destroy(cache), KH_OK);
+    flush_every_cpu(pool);
+    expect_all_frames_back(test);
 }
 
 /* The other allocators, each behind its own lock hooks. */
@@ -136,4 +197,5 @@ static void heap_buddy_and_range_on_every_cpu(void)
     CHECK_EQUAL(kh_range_get_stats(range).blocks, 1);
 }
 
-SUITE(concurrency, TEST(kmalloc_on_every_cpu), TEST(heap_buddy_and_range_on_every_cpu));
+SUITE(concurrency, TEST(kmalloc_on_every_cpu), TEST(caches_on_every_cpu),
+      TEST(heap_buddy_and_range_on_every_cpu));

@@ -58,6 +58,14 @@ static void pool_takes_the_lowest_fit_over_all_arenas(void)
     }
 }
 
+static void caches_on_any_cpu_never_share_a_slot(void)
+{
+    for (unsigned seed = 0; seed < 48; seed++) {
+        struct choices choices = seeded_choices(seed, 3000);
+        compare_caches(&choices, seed);
+    }
+}
+
 static void buddy_takes_the_lowest_block(void)
 {
     static const uint32_t sizes[] = {1, 3, 63, 64, 65, 1000, 4096, 4097, 9000};
@@ -82,4 +90,5 @@ static void range_under_every_fit_and_end(void)
 
 SUITE(placement, TEST(first_fit_from_tiny_to_large_blocks), TEST(every_combination_of_options),
       TEST(bounded_alignment_and_downward_realloc), TEST(pool_takes_the_lowest_fit_over_all_arenas),
-      TEST(buddy_takes_the_lowest_block), TEST(range_under_every_fit_and_end));
+      TEST(caches_on_any_cpu_never_share_a_slot), TEST(buddy_takes_the_lowest_block),
+      TEST(range_under_every_fit_and_end));

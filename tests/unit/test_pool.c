@@ -305,7 +305,7 @@ static void any_number_of_regions_but_no_overlap(void)
     CHECK_EQUAL(kh_pool_add_region(pool, memory, (REGIONS + 2) * KIB), KH_INVALID_ARGUMENT);
     CHECK_EQUAL(kh_pool_held_bytes(pool), REGIONS * KIB);
     size_t count;
-    fill_pool(pool, 512, 1, &count);
+    fill_pool(pool, 480, 1, &count);
     CHECK(count == REGIONS && kh_pool_check(pool) == KH_OK);
 }
 

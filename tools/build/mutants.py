@@ -56,7 +56,7 @@ def all_mutants() -> Iterator[Mutant]:
             if old := match["comparison"]:
                 yield Mutant(file, match.start(), old, FLIPS[old])
             elif old := match["number"]:
-                yield Mutant(file, match.start(), old, (hex if "x" in old else str)(int(old, 0) + 1))
+                yield Mutant(file, match.start(), old, format(int(old, 0) + 1, "#x" if "x" in old else "d"))
 
 
 def known_equivalents() -> set[str]:

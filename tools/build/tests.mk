@@ -2,7 +2,8 @@
 
 HOST_FLAGS   := $(COMMON_FLAGS) -Ikernel -Itests -D_POSIX_C_SOURCE=200809L -pthread
 PORTABLE_UNIT := $(MM_SOURCES) $(filter-out %/test_shell.c,$(UNIT_SOURCES)) kernel/lib/sink.c \
-    kernel/memory/memory_map.c kernel/multiboot.c tests/host/platform.c tests/host/environment.c
+    kernel/memory/memory_map.c kernel/multiboot.c tests/host/platform.c tests/host/environment.c \
+    tests/host/test_kmalloc.c
 HOST_UNIT := $(PORTABLE_UNIT) tests/unit/test_shell.c $(SHELL_SOURCES)
 
 # $(call unit_program,FLAVOUR,COMPILER AND FLAGS,SOURCES) makes $(BUILD)/FLAVOUR/unit.
@@ -15,11 +16,11 @@ endef
 SANITIZE := -fsanitize=address,undefined -fno-sanitize-recover=all
 $(eval $(call unit_program,asan,$(CC) -O1 $(SANITIZE),$(HOST_UNIT)))
 $(eval $(call unit_program,tsan,$(CC) -O1 -fsanitize=thread -DWITHOUT_SHELL,$(PORTABLE_UNIT)))
-$(eval $(call unit_program,small,$(CC) -Os $(SANITIZE) -DWITHOUT_SHELL,$(PORTABLE_UNIT)))
+$(eval $(call unit_program,small,$(CC) -Os $(SANITIZE) -DWITHOUT_SHELL -DKH_HAS_ATOMICS=0,$(PORTABLE_UNIT)))
 
 # Once with the shortcuts and once without, because each build has code that the other never runs.
 COVERAGE := -O0 --coverage -fprofile-update=atomic -DWITHOUT_SHELL
-$(foreach on,0 1,$(eval $(call unit_program,coverage$(on),$(CC) $(COVERAGE) -DKH_SHORTCUTS=$(on),$(PORTABLE_UNIT))))
+$(foreach on,0 1,$(eval $(call unit_program,coverage$(on),$(CC) $(COVERAGE) -DKH_SHORTCUTS=$(on) -DKH_HAS_ATOMICS=$(on),$(PORTABLE_UNIT))))
 
 PORTS := i686-linux-gnu arm-linux-gnueabihf riscv64-linux-gnu powerpc-linux-gnu
 $(foreach port,$(PORTS),$(eval $(call unit_program,$(port),$(port)-gcc -O2 -static -DWITHOUT_SHELL,$(PORTABLE_UNIT))))

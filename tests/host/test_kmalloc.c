@@ -1,0 +1,101 @@
+/* kmalloc set up afresh, which only the host can do: in the kernel it is in use. */
+#include "host/host.h"
+#include "lib/pattern.h"
+#include "shell/platform.h"
+#include "unit/environment.h"
+#include "unit/fixtures.h"
+
+static void start_afresh(void)
+{
+    CHECK_EQUAL(settled_spare_bytes(), platform_total_bytes());
+    host_init((size_t)platform_total_bytes());
+}
+
+static size_t slabs(void)
+{
+    return kh_pool_get_stats(platform_pool()).slabs;
+}
+
+static void use_the_family(void)
+{
+    for (size_t i = 0; i < 100; i++) {
+        unsigned char *object = i % 2 ? kzalloc(40) : krealloc(NULL, 40);
+        CHECK(ksize(object) == 40 && (i % 2 == 0 || object[39] == 0));
+        pattern_fill(object, 40, i);
+        object = krealloc(object, 100);
+        CHECK(pattern_holds(object, 40, i) && ksize(object) >= 100);
+        if (i % 3)
+            kfree(object);
+        else
+            CHECK(!krealloc(object, 0));
+    }
+}
+
+static void caches_last_until_the_next_init(void)
+{
+    for (int per_cpu = 0; per_cpu < 2; per_cpu++) {
+        start_afresh();
+        use_the_family();
+        CHECK(slabs() == 0 &&
+              host_use_caches(&(struct kh_cpus){.count = 1}) == KH_INVALID_ARGUMENT);
+        CHECK_EQUAL(kh_pool_use_caches(platform_pool(), test_memory(16 << 10), 16 << 10, NULL),
+                    KH_INVALID_ARGUMENT);
+        CHECK_EQUAL(host_use_caches(per_cpu ? real_cpus() : NULL), KH_OK);
+        CHECK_EQUAL(host_use_caches(NULL), KH_INVALID_ARGUMENT);
+        use_the_family();
+        CHECK(slabs() >= 2 && kh_pool_get_stats(platform_pool()).used_blocks == 0);
+        test_release_memory();
+    }
+    start_afresh();
+}
+
+static void the_layers_work_over_caches(void)
+{
+    struct rationed records;
+    struct kh_faults faults = {.nth = 2};
+    host_use_caches(real_cpus());
+    use_the_family();
+    kh_kmalloc_use_faults(&faults);
+    void *object = kmalloc(40);
+    CHECK(object && !krealloc(object, 100) && faults.injected == 1);
+    kfree(object);
+    kh_kmalloc_use_faults(NULL);
+
+    struct kh_debug *debug = kh_debug_create(&(struct kh_debug_config){
+        kh_pool_allocator(platform_pool()), make_rationed(&records, 8192), 0, spy_hooks});
+    kh_kmalloc_use_debug(debug);
+    use_the_family();
+    unsigned char *guarded = kmalloc(40);
+    guarded[40] = 0;
+    kfree(guarded);
+    CHECK(spy.reports == 1 && spy.last.kind == KH_OVERRUN && slabs() >= 4);
+    kh_kmalloc_use_debug(NULL);
+    kh_debug_destroy(debug);
+    test_release_memory();
+    start_afresh();
+}
+
+static void cached_kmalloc_on_every_cpu(void)
+{
+    host_use_caches(real_cpus());
+    stress_kmalloc();
+    start_afresh();
+}
+
+static void very_many_cpus_take_a_block_of_the_pool(void)
+{
+    struct kh_cpus cpus = spy_cpus;
+    for (cpus.count = 256; cpus.count <= 257; cpus.count++) {
+        struct kh_pool *pool = kh_kmalloc_init(NULL);
+        CHECK_EQUAL(kh_kmalloc_use_caches(&cpus), cpus.count == 256 ? KH_OK : KH_NO_SPACE);
+        kh_pool_add_region(pool, test_memory(64 << 10), 64 << 10);
+        CHECK(cpus.count == 256 || kh_kmalloc_use_caches(&cpus) == KH_OK);
+        spy.cpu = cpus.count - 1;
+        use_the_family();
+        CHECK(slabs() >= 4 && kh_pool_get_stats(pool).used_blocks == cpus.count - 256);
+    }
+    host_init((size_t)platform_total_bytes());
+}
+
+SUITE(kmalloc, TEST(caches_last_until_the_next_init), TEST(the_layers_work_over_caches),
+      TEST(cached_kmalloc_on_every_cpu), TEST(very_many_cpus_take_a_block_of_the_pool));
