@@ -10,8 +10,8 @@ import chart
 import measure
 from report import print_table, print_targets, target
 
-HEAPS = ["kmalloc", "dlmalloc", "glibc", "mimalloc", "kh_heap", "dlmalloc-unlocked", "newlib-nano"]
-OURS = ["kmalloc", "kh_heap"]
+HEAPS = ["kmalloc-caches", "kmalloc", "dlmalloc", "glibc", "mimalloc", "kh_heap", "dlmalloc-unlocked", "newlib-nano"]
+OURS = ["kmalloc-caches", "kmalloc", "kh_heap"]
 SYNTHETIC = ["churn", "regrow", "holes-1k", "holes-100k", "large-holes-100k", "crowded", "staircase",
              "scattered"]
 TOO_MANY_HOLES_FOR_A_LIST = ["holes-100k", "large-holes-100k", "crowded", "scattered"]  # hours under callgrind
@@ -74,7 +74,14 @@ def run() -> None:
 
     ours, theirs = mean["kh_heap"], mean["dlmalloc-unlocked"]
     locked = geometric_mean(measure.instructions(path, "kh_heap-locked") for path in traces.values())
+    against_dlmalloc = {name: row["kmalloc-caches"].nanoseconds / row["dlmalloc"].nanoseconds
+                        for name, row in results.items()}
     print_targets("Targets", [
+        target("With caches, time against locked dlmalloc", against_dlmalloc[MEAN], 0.75, "×"),
+        target("The same on the worst of the real traces and churn",
+               max(against_dlmalloc[name] for name in [*real, "churn"]), 1.3, "×"),
+        target("With caches, instructions/op", mean["kmalloc-caches"].instructions, 90),
+        target("With caches, most instructions in one call", max(counts[0] for counts in worst.values()), 5000),
         target("kmalloc, instructions/op", mean["kmalloc"].instructions, 175),
         target("Instructions/op that a lock adds to kh_heap", locked - ours.instructions, 30),
         target("kh_heap's time against unlocked dlmalloc", ours.nanoseconds / theirs.nanoseconds, 1.5, "×"),

@@ -1,11 +1,12 @@
-"""bench.py [allocators|pool|runner]: what `make bench` runs. A missed target is shown, not an error."""
+"""bench.py [allocators|pool|caches|runner]: what `make bench` runs. A missed target is shown, not an error."""
 import sys
 
 import allocators
+import caches
 import commands
 import pool
 
-PARTS = {"allocators": allocators.run, "pool": pool.run, "runner": commands.run}
+PARTS = {"allocators": allocators.run, "pool": pool.run, "caches": caches.run, "runner": commands.run}
 
 
 def main() -> None:

@@ -3,7 +3,7 @@ from __future__ import annotations
 
 ROW_HEIGHT, BAR_WIDTH = 26, 220
 NAME_X, TIME_X, UTILISATION_X = 130, 140, 440
-OURS = ("kh_heap", "kmalloc")
+OURS = ("kh_heap", "kmalloc", "kmalloc-caches")
 
 STYLE = """
 text { font: 13px system-ui, sans-serif; fill: #1b1f24 } .name { text-anchor: end }

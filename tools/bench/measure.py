@@ -16,14 +16,24 @@ KHEAP = [sys.executable, str(TREE / "tools" / "kheap")]
 
 
 def real_traces() -> dict[str, str]:
-    """Paths by name. Programs are recorded the first time that they are asked for."""
+    """Paths by name."""
     paths = {}
     for packed in sorted((TREE / "tools" / "bench" / "traces").glob("*.rep.xz")):
         paths[packed.name.split(".")[0]] = path = BUILD / packed.stem
         path.write_bytes(lzma.decompress(packed.read_bytes()))
+    return {name: str(path) for name, path in paths.items()} | _recordings(programs.COMMANDS)
+
+
+def small_traces() -> dict[str, str]:
+    return _recordings(programs.SMALL_COMMANDS)
+
+
+def _recordings(commands: dict[str, list[str]]) -> dict[str, str]:
+    """Programs are recorded the first time that they are asked for."""
+    paths = {}
     with tempfile.TemporaryDirectory() as folder:
         programs.prepare(Path(folder))
-        for name, command in programs.COMMANDS.items():
+        for name, command in commands.items():
             paths[name] = path = BUILD / f"{name}.rep"
             if not path.exists():
                 subprocess.run([*KHEAP, "record", "-o", str(path), "--", *command], cwd=folder,
@@ -61,7 +71,23 @@ def worst_call(workload: str, contender: str) -> int:
     return int(_replay("replay-tally", "worst", workload, contender)[contender][0])
 
 
-def pattern(name: str, source: str) -> tuple[int, float]:
+def lock_use(workload: str, contender: str) -> tuple[float, float]:
+    """The percentage of calls that take the lock, and the nanoseconds that each holds it."""
+    share, held = _replay("replay", "lock", workload, contender)[contender]
+    return share, held
+
+
+def pattern(name: str, source: str, caches: bool = False) -> tuple[int, float]:
     """The most instructions in one call, and the pattern's own figure."""
-    worst, figure = _replay("replay-tally", "pattern", name, source)[source]
+    worst, figure = _replay("replay-tally", "pattern", name, source, *["caches"] * caches)[source]
     return int(worst), figure
+
+
+def threads(preload: str, *arguments: str) -> tuple[float, float]:
+    """Millions of calls a second, and the KiB by which the process grew."""
+    run = subprocess.run([str(BUILD / "threads"), *arguments], env={"LD_PRELOAD": preload},
+                         capture_output=True, text=True, check=True)
+    if run.stderr:  # the loader only warns of a library that it cannot preload
+        sys.exit(run.stderr)
+    rate, grown = map(float, run.stdout.split())
+    return rate, grown

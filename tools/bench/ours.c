@@ -88,6 +88,25 @@ static void start_kmalloc_on_whole_blocks(unsigned char *arena, size_t bytes)
     pool = start_default_pool(arena, SOURCE_WHOLE);
 }
 
+static void start_cached(unsigned char *arena, size_t bytes)
+{
+    start_kmalloc(arena, bytes);
+    use_cpu_caches();
+}
+
+static void start_cached_under_lock(unsigned char *arena, size_t bytes)
+{
+    start_kmalloc(arena, bytes);
+    kh_kmalloc_use_caches(NULL);
+}
+
+static size_t cached_needed(size_t reach)
+{
+    (void)reach;
+    return kh_pool_get_stats(pool).peak_held_bytes + KH_POOL_CONTROL_BYTES +
+           KH_CACHES_CONTROL_BYTES(1);
+}
+
 static size_t kmalloc_needed(size_t reach)
 {
     (void)reach;
@@ -101,3 +120,7 @@ const struct contender kmalloc_contender = {"kmalloc", start_kmalloc, replay_kma
                                             kmalloc_needed};
 const struct contender whole_source_contender = {"kmalloc-whole", start_kmalloc_on_whole_blocks,
                                                  replay_kmalloc, kmalloc_needed};
+const struct contender cached_contender = {"kmalloc-caches", start_cached, replay_kmalloc,
+                                           cached_needed};
+const struct contender shared_caches_contender = {"kmalloc-shared-caches", start_cached_under_lock,
+                                                  replay_kmalloc, cached_needed};

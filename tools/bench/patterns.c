@@ -25,9 +25,13 @@ static size_t count;
 static struct random dice;
 static uint64_t worst;
 
+/* Calls come from each CPU in turn, a few at a time, which matters only with caches. */
 static void note_call(void)
 {
+    static struct random cpu_dice = {1};
     worst = instruction_tally > worst ? instruction_tally : worst;
+    if (random_below(&cpu_dice, 8) == 0)
+        this_cpu = random_below(&cpu_dice, BENCH_CPUS);
 }
 
 static void *take(size_t bytes, size_t alignment)
@@ -196,6 +200,30 @@ static double up_to_a_frame(void)
     return 0;
 }
 
+/*
+ * Under deep trees, slabs of every class are made in new windows, pushed out of their CPUs' tables,
+ * adopted, visited, and emptied by other CPUs.
+ */
+static double restless_slabs(void)
+{
+    add_large_blocks();
+    for (size_t bytes = 0; bytes < 3 * GIB; bytes += 60000)
+        add(60000, 1);
+    for (size_t round = 0, scene = count; round < 6; round++) {
+        while (count < scene + 150000)
+            add(1 + below(FRAME_BYTES >> below(6)), 1);
+        for (size_t i = 0; i < 100000; i++) {
+            size_t id = scene + below(count - scene);
+            drop(id);
+            objects[id] = take(1 + below(FRAME_BYTES >> below(6)), 1);
+        }
+        while (round % 2 && count > scene)
+            drop(--count);
+        drop_at_random_down_to(scene);
+    }
+    return 0;
+}
+
 /* The percentage that they waste. */
 static double aligned_pages(void)
 {
@@ -234,26 +262,24 @@ static double survivors(void)
     return percent(kh_pool_held_bytes(pool), peak);
 }
 
-void run_pattern(const char *name, const char *source)
+void run_pattern(const char *name, const char *source, bool with_caches)
 {
     static const char *const sources[] = {"buddy", "whole", "one-way", "lone", "region"};
     static const struct {
         const char *name;
         double (*play)(void);
-    } patterns[] = {{"aligned-scraps", aligned_scraps},
-                    {"brief-holes", brief_holes},
-                    {"large-blocks", many_large_blocks},
-                    {"everything", everything_at_once},
-                    {"misled", misled_then_grown},
-                    {"up-to-a-frame", up_to_a_frame},
-                    {"aligned-pages", aligned_pages},
-                    {"large-waste", large_block_waste},
-                    {"survivors", survivors}};
+    } patterns[] = {{"aligned-scraps", aligned_scraps},  {"brief-holes", brief_holes},
+                    {"large-blocks", many_large_blocks}, {"everything", everything_at_once},
+                    {"misled", misled_then_grown},       {"up-to-a-frame", up_to_a_frame},
+                    {"restless-slabs", restless_slabs},  {"aligned-pages", aligned_pages},
+                    {"large-waste", large_block_waste},  {"survivors", survivors}};
 
     for (enum source_kind kind = SOURCE_BUDDY; kind <= SOURCE_REGION; kind++) {
         if (strcmp(source, sources[kind]) == 0)
             pool = start_default_pool(map_arena(), kind);
     }
+    if (pool && with_caches)
+        use_cpu_caches();
     objects = map_pages(MOST_OBJECTS * sizeof *objects);
     dice = random_seeded(1);
     for (size_t i = 0; pool && i < sizeof patterns / sizeof *patterns; i++) {

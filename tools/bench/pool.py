@@ -9,21 +9,22 @@ import measure
 from report import print_table, print_targets, target
 
 SOURCES = ["buddy", "whole", "one-way", "lone", "region"]
-PATTERNS = ["aligned-scraps", "brief-holes", "up-to-a-frame", "large-blocks", "misled", "everything"]
-NEED_ADJACENT_FRAMES = ["large-blocks", "misled", "everything"]
+PATTERNS = ["aligned-scraps", "brief-holes", "up-to-a-frame", "large-blocks", "misled", "everything",
+            "restless-slabs"]
+NEED_ADJACENT_FRAMES = ["large-blocks", "misled", "everything", "restless-slabs"]
 SLACK = 64 << 10
 
 
-def _worst_calls() -> int:
+def worst_calls(caches: bool = False) -> int:
     def worst(case: tuple[str, str]) -> int:
         name, source = case
-        return 0 if source == "lone" and name in NEED_ADJACENT_FRAMES else measure.pattern(name, source)[0]
+        return 0 if source == "lone" and name in NEED_ADJACENT_FRAMES else measure.pattern(name, source, caches)[0]
 
     with ThreadPoolExecutor(min(os.cpu_count() or 1, 2)) as pool:  # each touches up to 1 GiB
         rows = {name: list(pool.map(worst, [(name, source) for source in SOURCES])) for name in PATTERNS}
-    print_table("Most instructions in one call, by frame source", ["", *SOURCES],
+    print_table(f"Most instructions in one call{' with caches' * caches}, by frame source", ["", *SOURCES],
                 [[name, *(f"{count:,}" if count else "–" for count in row)] for name, row in rows.items()])
-    return max(map(max, rows.values()))
+    return max(count for row in rows.values() for count in row)
 
 
 def _memory_held(traces: dict[str, str]) -> list[list[str]]:
@@ -39,12 +40,13 @@ def _memory_held(traces: dict[str, str]) -> list[list[str]]:
 
 def run() -> None:
     traces = measure.real_traces()
-    worst = _worst_calls()
+    worst = worst_calls()
     worst_on_traces = max(measure.worst_call(path, ours) for path in traces.values()
                           for ours in ("kmalloc", "kmalloc-whole"))
     rows = _memory_held(traces)
     for source in ("buddy", "whole"):
-        rows += [target(f"Waste on aligned pages, {source} source", measure.pattern("aligned-pages", source)[1], 5, "%"),
+        rows += [target(f"Waste on aligned pages, {source} source",
+                        measure.pattern("aligned-pages", source)[1], 5, "%"),
                  target(f"Held after a trim with 1 survivor in 1,000, {source} source",
                         measure.pattern("survivors", source)[1], 25, "%")]
     print_targets("The pool's targets", [

@@ -60,6 +60,14 @@ COMMANDS = {
     "git": ["git", "-C", "repository", "log", "--patch", "--stat", "--word-diff"],
 }
 
+# The same with under 200 KB live, where part-empty slabs weigh most.
+SMALL_COMMANDS = {
+    "small-bash": ["bash", "-c", "for i in $(seq 400); do a[i % 50]=$i-$((i * i)); done; echo ${a[@]}"],
+    "small-sqlite3": ["sqlite3", ":memory:", "CREATE TABLE t (a, b);" + "INSERT INTO t VALUES (1, 'one');" * 200],
+    "small-sed": ["sed", "-E", "1,1500s/([aeiou]+)([a-z])/\\2\\1/g", "text.txt"],
+    "small-find": ["find", "repository", "-name", "*.sample", "-o", "-type", "d"],
+}
+
 ENVIRONMENT = {
     "PATH": os.environ.get("PATH", ""),
     "LC_ALL": "C",

@@ -5,8 +5,9 @@
  *   count   the number of measured operations; callgrind counts the instructions in `measured`
  *   memory  the bytes needed, then the peak live bytes
  *   worst   the most instructions in one call, then their total; in the build made by tally.py
+ *   lock    the percentage of calls that take a pool's lock, then the ns that it is held a time
  *
- * replay pattern NAME SOURCE   runs one of patterns.c, in that build too.
+ * replay pattern NAME SOURCE [caches]   runs one of patterns.c, in tally.py's build.
  */
 #include <stdio.h>
 #include <stdlib.h>
@@ -26,19 +27,12 @@ static unsigned char *arena;
 
 static const struct contender *contender_named(const char *name)
 {
-    static const struct contender *const all[] = {&heap_contender,
-                                                  &kmalloc_contender,
-                                                  &whole_source_contender,
-                                                  &dlmalloc_contender,
-                                                  &unlocked_dlmalloc_contender,
-                                                  &nano_contender,
-                                                  &glibc_contender,
-                                                  &mimalloc_contender,
-                                                  &buddy_contender,
-                                                  &free_list_contender,
-                                                  &locked_heap_contender,
-                                                  &locked_buddy_contender,
-                                                  NULL};
+    static const struct contender *const all[] = {
+        &heap_contender,          &kmalloc_contender,           &whole_source_contender,
+        &dlmalloc_contender,      &unlocked_dlmalloc_contender, &nano_contender,
+        &glibc_contender,         &mimalloc_contender,          &buddy_contender,
+        &free_list_contender,     &locked_heap_contender,       &cached_contender,
+        &shared_caches_contender, &locked_buddy_contender,      NULL};
     for (size_t i = 0; all[i]; i++) {
         if (strcmp(all[i]->name, name) == 0)
             return all[i];
@@ -168,12 +162,48 @@ static void measure_worst(const struct contender *contender)
     printf("%s %lu %lu\n", contender->name, worst, total);
 }
 
+static struct {
+    size_t times;
+    double nanoseconds;
+} held;
+
+static uintptr_t start_hold(void *context)
+{
+    (void)context;
+    held.times++;
+    held.nanoseconds -= nanoseconds();
+    return 0;
+}
+
+static void end_hold(void *context, uintptr_t saved)
+{
+    (void)context;
+    (void)saved;
+    held.nanoseconds += nanoseconds();
+}
+
+/* The first round only makes the pages resident. The time held includes one reading of the clock.
+ */
+static void measure_lock(const struct contender *contender)
+{
+    watching_hooks = (struct kh_hooks){.lock = start_hold, .unlock = end_hold};
+    for (int round = 0; round < 2; round++) {
+        set_scene(contender);
+        held.times = 0;
+        held.nanoseconds = 0;
+        measured(contender);
+    }
+    printf("%s %f %f\n", contender->name,
+           100.0 * (double)held.times / (double)(trace.count - trace.scenery),
+           held.times ? held.nanoseconds / (double)held.times : 0);
+}
+
 int main(int argc, char **argv)
 {
     if (argc < 4 || argc - 3 > MOST_CONTENDERS)
-        die("usage: replay time|count|memory|worst|pattern WORKLOAD CONTENDER...");
+        die("usage: replay time|count|memory|worst|lock|pattern WORKLOAD CONTENDER...");
     if (strcmp(argv[1], "pattern") == 0) {
-        run_pattern(argv[2], argv[3]);
+        run_pattern(argv[2], argv[3], argc > 4);
         return 0;
     }
     const struct contender *first = contender_named(argv[3]);
@@ -185,6 +215,8 @@ int main(int argc, char **argv)
         measure_times(argv + 3, argc - 3);
     } else if (strcmp(argv[1], "memory") == 0) {
         measure_memory(first);
+    } else if (strcmp(argv[1], "lock") == 0) {
+        measure_lock(first);
     } else if (strcmp(argv[1], "worst") == 0) {
         measure_worst(first);
     } else {

@@ -13,11 +13,19 @@ def print_table(title: str, header: Sequence[str], rows: Sequence[Sequence[str]]
               flush=True)
 
 
+def _row(name: str, figure: float, limit: float, sign: str, unit: str, met: bool) -> list[str]:
+    digits = 2 if limit < 20 else 1 if limit < 100 else 0
+    return [name, f"{figure:,.{digits}f}{unit}", f"{sign} {limit:,g}{unit}", "met" if met else "missed"]
+
+
 def target(name: str, figure: float, most: float, unit: str = "") -> list[str]:
     """A row for a figure that should be at most `most`."""
-    digits = 2 if most < 20 else 0
-    return [name, f"{figure:,.{digits}f}{unit}", f"{most:,g}{unit}", "met" if figure <= most else "missed"]
+    return _row(name, figure, most, "≤", unit, figure <= most)
+
+
+def floor(name: str, figure: float, least: float, unit: str = "") -> list[str]:
+    return _row(name, figure, least, "≥", unit, figure >= least)
 
 
 def print_targets(title: str, rows: Sequence[Sequence[str]]) -> None:
-    print_table(title, ["", "measured", "at most", "target"], rows)
+    print_table(title, ["", "measured", "wanted", "target"], rows)

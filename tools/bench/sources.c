@@ -9,6 +9,7 @@
 #define FRAMES (ARENA_BYTES / FRAME_BYTES)
 
 uint64_t instruction_tally;
+struct kh_hooks watching_hooks;
 extern const char tally_is_on __attribute__((weak));
 
 static struct kh_pool_config plain;
@@ -89,7 +90,7 @@ struct kh_pool *start_default_pool(unsigned char *arena, enum source_kind kind)
 {
     static atomic_bool lock;
     struct kh_pool_config config = plain = config_for(arena, kind);
-    config.hooks = spin_hooks(&lock);
+    config.hooks = watching_hooks.lock ? watching_hooks : spin_hooks(&lock);
     if (&tally_is_on) {
         config.frames.alloc = plain.frames.alloc ? alloc_aside : NULL;
         config.frames.free = plain.frames.free ? free_aside : NULL;
@@ -100,4 +101,24 @@ struct kh_pool *start_default_pool(unsigned char *arena, enum source_kind kind)
     if (kind == SOURCE_REGION)
         kh_pool_add_region(pool, arena, ARENA_BYTES);
     return pool;
+}
+
+_Thread_local unsigned this_cpu;
+
+static uintptr_t enter_cpu(void *context, unsigned *cpu)
+{
+    (void)context;
+    *cpu = this_cpu;
+    return 0;
+}
+
+static void leave_cpu(void *context, uintptr_t saved)
+{
+    (void)context;
+    (void)saved;
+}
+
+void use_cpu_caches(void)
+{
+    kh_kmalloc_use_caches(&(struct kh_cpus){BENCH_CPUS, enter_cpu, leave_cpu, NULL});
 }

@@ -5,6 +5,7 @@
 #include <kheap/kmalloc.h>
 
 #define FRAME_BYTES ((size_t)4096)
+#define BENCH_CPUS  4
 #define ARENA_BYTES ((size_t)8 << 30)
 
 enum source_kind {
@@ -18,9 +19,16 @@ enum source_kind {
 /* Counted by the build that tally.py makes. What the frame source does is left out. */
 extern uint64_t instruction_tally;
 
+/* If set before a pool is started, these stand in for its spinlock. */
+extern struct kh_hooks watching_hooks;
+
 /* ARENA_BYTES of untouched pages, aligned to that size. */
 unsigned char *map_arena(void);
 
 struct kh_pool *start_default_pool(unsigned char *arena, enum source_kind kind);
+
+/* Switches the caches on, with hooks that read the CPU's number as a kernel would. */
+extern _Thread_local unsigned this_cpu;
+void use_cpu_caches(void);
 
 #endif

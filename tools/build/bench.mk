@@ -28,9 +28,12 @@ $(BUILD)/bench/replay-tally: $(BUILD)/bench/kheap-tally.s
 $(BUILD)/bench/replay $(BUILD)/bench/replay-tally: $(call objects,bench,$(BENCH_SOURCES)) $(BUILD)/bench/nano.o
 	@$(CC) $^ -l:libboost_container.a -ldl -pthread -o $@
 
+$(BUILD)/bench/threads: $(call objects,bench,tools/bench/threads/main.c)
+	@$(CC) $^ -pthread -o $@
+
 .PHONY: bench
 
-bench: ## Measure against other allocators, and time the runner; BENCH=allocators|pool|runner for one
+bench: ## Measure against other allocators, and time the runner; BENCH=allocators|pool|caches|runner for one
 	$(call need,run host bench)
-	@$(MAKE) $(AGAIN) all $(HOST_LIBRARIES) $(BUILD)/bench/replay $(BUILD)/bench/replay-tally
+	@$(MAKE) $(AGAIN) all $(HOST_LIBRARIES) $(addprefix $(BUILD)/bench/,replay replay-tally threads)
 	@$(PYTHON) tools/bench/bench.py $(BENCH)
