@@ -4,8 +4,8 @@ mutants.py FILE OLD NEW tries the one mutant that replaces OLD, which FILE must 
 """
 from __future__ import annotations
 
+import hashlib
 import os
-import random
 import re
 import shutil
 import subprocess
@@ -48,9 +48,13 @@ class Mutant(NamedTuple):
         after = text[self.start + len(self.old):].partition("\n")[0]
         return " ".join(f"{self.file}: {before}[{self.old} -> {self.new}]{after}".split())
 
+    def rank(self, seed: str) -> bytes:
+        """Its place in a random order that edits to other lines do not disturb."""
+        return hashlib.sha256(f"{seed} {self.name()}".encode()).digest()
+
 
 def all_mutants() -> Iterator[Mutant]:
-    for path in sorted((TREE / "mm").rglob("*.[ch]")):
+    for path in sorted(set((TREE / "mm").rglob("*.[ch]")) - set((TREE / "mm" / "ports").glob("*"))):
         file = str(path.relative_to(TREE))
         for match in TOKEN.finditer(path.read_text()):
             if old := match["comparison"]:
@@ -133,8 +137,7 @@ def main() -> int:
             sys.exit(f"{file} holds that {text.count(old)} times")
         verdicts = judge_all([Mutant(file, text.index(old), old, new)], 1)
     else:
-        candidates = list(all_mutants())
-        random.Random(int(sys.argv[1])).shuffle(candidates)
+        candidates = sorted(all_mutants(), key=lambda mutant: mutant.rank(sys.argv[1]))
         print(f"mm/ has {len(candidates)} mutants. Those of the sample that survive:", flush=True)
         verdicts = judge_all(candidates, int(sys.argv[2]))
     share = verdicts["killed"] / max(verdicts["killed"] + verdicts["survived"], 1)
