@@ -4,7 +4,35 @@
 
 #include "compiler.h"
 
-/* `word` must not be 0. */
+/* By hand, since most targets would call libgcc. */
+KH_INLINE unsigned kh_count_bits(uintptr_t word)
+{
+    const uintptr_t each_byte = UINTPTR_MAX / 0xff;
+    word -= word >> 1 & each_byte * 0x55;
+    word = (word & each_byte * 0x33) + (word >> 2 & each_byte * 0x33);
+    word = (word + (word >> 4)) & each_byte * 0x0f;
+    return (unsigned)(word * each_byte >> (sizeof word - 1) * 8);
+}
+
+/* For these two, `word` must not be 0. Plain RISC-V has no instruction for either. */
+#if defined(__riscv) && !defined(__riscv_zbb)
+
+KH_INLINE unsigned kh_lowest_bit(uint64_t word)
+{
+    uint64_t below = ~word & (word - 1);
+    unsigned upper = sizeof(uintptr_t) < sizeof below ? kh_count_bits((uintptr_t)(below >> 32)) : 0;
+    return kh_count_bits((uintptr_t)below) + upper;
+}
+
+KH_INLINE unsigned kh_highest_bit(uint64_t word)
+{
+    for (unsigned shift = 1; shift < 64; shift *= 2)
+        word |= word >> shift;
+    return kh_lowest_bit(word ^ word >> 1);
+}
+
+#else
+
 KH_INLINE unsigned kh_lowest_bit(uint64_t word)
 {
 #if UINTPTR_MAX > UINT32_MAX
@@ -15,21 +43,12 @@ KH_INLINE unsigned kh_lowest_bit(uint64_t word)
 #endif
 }
 
-/* `word` must not be 0. */
 KH_INLINE unsigned kh_highest_bit(uint64_t word)
 {
     return 63U ^ (unsigned)__builtin_clzll(word);
 }
 
-/* By hand, since most targets would call libgcc. */
-KH_INLINE unsigned kh_count_bits(uintptr_t word)
-{
-    const uintptr_t each_byte = UINTPTR_MAX / 0xff;
-    word -= word >> 1 & each_byte * 0x55;
-    word = (word & each_byte * 0x33) + (word >> 2 & each_byte * 0x33);
-    word = (word + (word >> 4)) & each_byte * 0x0f;
-    return (unsigned)(word * each_byte >> (sizeof word - 1) * 8);
-}
+#endif
 
 KH_INLINE bool kh_is_power_of_two(uint64_t value)
 {
