@@ -51,7 +51,11 @@ struct kh_heap {
     uint8_t route;  /* any but the direct one has a detour */
     bool bounded_alignment;
     bool realloc_down;
-    uint8_t page_shift;
+    union {
+        uint8_t page_shift; /* of a sparse heap */
+        uint8_t
+            last_keys; /* of one that can be extended: 1 + the keys it may use in its last leaf */
+    };
     struct run *runs; /* by page, if the heap is sparse; else NULL, and it is one run */
     struct hole_index index;
 

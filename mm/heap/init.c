@@ -4,10 +4,22 @@
  */
 #include "general.h"
 
+static inline __attribute__((always_inline)) size_t
+metadata_bytes(size_t bytes, const struct kh_heap_options *options)
+{
+    bytes = kh_min(kh_max(bytes, options->most_bytes), KH_HEAP_MAX_BYTES);
+    return GRANULE - 1 + CONTROL_BYTES + kh_index_bytes(bytes, options->no_merge);
+}
+
 size_t kh_heap_metadata_bytes(size_t bytes, const struct kh_heap_options *options)
 {
-    size_t index = kh_index_bytes(kh_min(bytes, KH_HEAP_MAX_BYTES), options->no_merge);
-    return GRANULE - 1 + CONTROL_BYTES + index;
+    return metadata_bytes(bytes, options);
+}
+
+/* The bytes of blocks, in memory that has room for some after `skip`. */
+KH_INLINE size_t block_bytes(size_t bytes, size_t skip, size_t alignment)
+{
+    return kh_min(bytes - skip - TAG_BYTES, KH_HEAP_MAX_BYTES) & ~(alignment - 1);
 }
 
 /* Inlined even for size, so that kh_heap_init links none of the options. */
@@ -15,14 +27,16 @@ static inline __attribute__((always_inline)) struct kh_heap *
 lay_out(unsigned char *memory, size_t bytes, const struct kh_heap_options *options)
 {
     size_t alignment = kh_max(options->alignment, GRANULE);
-    size_t needed = kh_heap_metadata_bytes(bytes, options);
+    size_t needed = metadata_bytes(bytes, options);
     unsigned char *metadata = options->metadata ? options->metadata : memory;
     size_t skip = options->metadata ? 0 : needed;
 
     skip += TAG_BYTES + kh_padding((uintptr_t)memory + skip + OVERHEAD, alignment);
     if (!memory || bytes < skip + alignment + TAG_BYTES)
         return NULL;
-    size_t size = kh_min(bytes - skip - TAG_BYTES, KH_HEAP_MAX_BYTES) & ~(alignment - 1);
+    size_t size = block_bytes(bytes, skip, alignment);
+    size_t most_size =
+        options->most_bytes ? block_bytes(options->most_bytes, skip, alignment) : size;
     if (options->metadata ? options->metadata_bytes < needed : size < OVERHEAD + GRANULE)
         return NULL;
 
@@ -32,7 +46,9 @@ lay_out(unsigned char *memory, size_t bytes, const struct kh_heap_options *optio
     heap->base = memory + skip;
     heap->size = size;
     heap->align_mask = (uint32_t)alignment - 1;
-    kh_index_init(&heap->index, metadata + CONTROL_BYTES, size, options->no_merge);
+    kh_index_init(&heap->index, metadata + CONTROL_BYTES, most_size, options->no_merge);
+    if (options->most_bytes)
+        heap->last_keys = (uint8_t)(1 + (most_size / GRANULE << options->no_merge) % LEAF_KEYS);
     if (options->paint)
         kh_memset(heap->base, KH_HEAP_PAINT_BYTE, size);
     *footer_before(heap->base) = TAG_FENCE;
@@ -53,7 +69,8 @@ struct kh_heap *kh_heap_init_with(void *memory, size_t bytes, const struct kh_he
 {
     if (options->alignment != 0 && options->alignment != 8 && options->alignment != 16)
         return NULL;
-    if ((unsigned)options->fit > KH_WORST_FIT)
+    if ((unsigned)options->fit > KH_WORST_FIT ||
+        (options->most_bytes && options->most_bytes < bytes))
         return NULL;
     struct kh_heap *heap = lay_out(memory, bytes, options);
     if (!heap)

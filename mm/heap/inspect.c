@@ -1,4 +1,4 @@
-/* Looking at a heap without changing it. */
+/* Looking at a heap without changing its blocks. */
 #include "control.h"
 
 size_t kh_heap_size(struct kh_heap *heap, const void *payload)
@@ -28,6 +28,23 @@ struct kh_heap_stats kh_heap_get_stats(struct kh_heap *heap)
     };
     kh_unlock(&heap->hooks, saved);
     return stats;
+}
+
+struct kh_usage kh_heap_get_usage(struct kh_heap *heap)
+{
+    uintptr_t saved = kh_lock(&heap->hooks);
+    struct kh_usage usage = {used_bytes(heap), heap->size - used_bytes(heap), heap->peak_used_bytes,
+                             heap->size - heap->peak_used_bytes};
+    kh_unlock(&heap->hooks, saved);
+    return usage;
+}
+
+void kh_heap_reset_usage(struct kh_heap *heap)
+{
+    uintptr_t saved = kh_lock(&heap->hooks);
+    heap->peak_used_bytes -= heap->below_peak;
+    heap->below_peak = 0;
+    kh_unlock(&heap->hooks, saved);
 }
 
 static enum kh_status walk_blocks(struct kh_heap *heap,

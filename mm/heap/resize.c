@@ -156,3 +156,24 @@ void *kh_heap_realloc(struct kh_heap *heap, void *payload, size_t bytes)
     void *resized = realloc_core(heap, payload, want, &to_copy, false);
     return to_copy ? move_block(heap, payload, want, to_copy) : resized;
 }
+
+void *kh_heap_realloc_aligned(struct kh_heap *heap, void *payload, size_t bytes, size_t alignment)
+{
+    if (!payload || !kh_is_power_of_two(alignment))
+        return kh_heap_alloc_aligned(heap, bytes, alignment);
+    size_t want = payload_for(bytes, heap->align_mask);
+    if (want == 0 || alignment - 1 <= heap->align_mask)
+        return kh_heap_realloc(heap, payload, bytes);
+
+    /* No block can be resized to the largest size, so one that is out of line always moves. */
+    size_t to_copy = 0;
+    bool may_stay = kh_padding((uintptr_t)payload, alignment) == 0;
+    uintptr_t saved = kh_lock(&heap->hooks);
+    void *resized = realloc_core(heap, payload, may_stay ? want : SIZE_MAX, &to_copy, true);
+    kh_unlock(&heap->hooks, saved);
+    if (to_copy && (resized = kh_heap_alloc_aligned(heap, bytes, alignment))) {
+        kh_memcpy(resized, payload, kh_min(to_copy, want));
+        kh_heap_free(heap, payload);
+    }
+    return resized;
+}

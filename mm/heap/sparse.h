@@ -100,6 +100,12 @@ KH_INLINE bool sparse_holds(const struct kh_heap *heap, uintptr_t address)
 }
 
 /* The largest request that would succeed. */
+/* The bytes of blocks, when all its pages are present. */
+KH_INLINE size_t sparse_span(const struct kh_heap *heap)
+{
+    return heap->size;
+}
+
 KH_INLINE size_t sparse_room(const struct kh_heap *heap)
 {
     return largest_request(heap);

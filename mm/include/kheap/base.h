@@ -6,6 +6,10 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#if SIZE_MAX < 0xffffffff || __SIZEOF_INT__ < 4
+#error "kheap needs an int and a size_t of at least 32 bits"
+#endif
+
 #ifdef __cplusplus
 extern "C" {
 #endif
@@ -67,6 +71,14 @@ struct kh_hooks {
     void (*unlock)(void *context, uintptr_t saved);
     void (*report)(void *context, const struct kh_report *report);
     void *context;
+};
+
+/* Tags count as used. The last two are since the allocator was made, or its usage reset. */
+struct kh_usage {
+    size_t used_bytes;
+    size_t free_bytes;
+    size_t peak_used_bytes;
+    size_t least_free_bytes; /* at that peak, had it had just the memory that it has now; or 0 */
 };
 
 /* Any allocator, as the parts that build on one see it. `alignment` is a power of two. */

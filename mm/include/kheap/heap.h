@@ -17,6 +17,12 @@ extern "C" {
 #define KH_HEAP_MAX_BYTES  0xfffffff0u /* of blocks; memory beyond that is left unused */
 #define KH_HEAP_PAINT_BYTE 0xdf
 
+/*
+ * Enough memory, however it is aligned, for a heap that merges to serve one request of `bytes`. For
+ * each further one, add its bytes and 24. It is a constant expression if `bytes` is.
+ */
+#define KH_HEAP_MEMORY_FOR(bytes) ((size_t)(bytes) + (size_t)(bytes) / 75 + 400)
+
 struct kh_heap;
 
 struct kh_heap_block {
@@ -54,6 +60,10 @@ struct kh_heap_options {
 
     /* Before a realloc fails, it moves the block down into the free block below, if that helps. */
     bool realloc_down;
+
+    /* If not 0, kh_heap_extend may take the memory up to this size. The index is made for it now.
+     */
+    size_t most_bytes;
 };
 
 struct kh_heap_stats {
@@ -80,6 +90,13 @@ struct kh_heap *kh_heap_init_with(void *memory, size_t bytes,
 size_t kh_heap_metadata_bytes(size_t bytes, const struct kh_heap_options *options);
 
 /*
+ * Says that the heap's memory now reaches up to `end`, as after sbrk. KH_NO_SPACE if that is beyond
+ * `most_bytes`, KH_INVALID_ARGUMENT if it is lower than before or the heap has no such option, or
+ * else the damage that it reported. O(log n); with `paint`, plus the new bytes.
+ */
+enum kh_status kh_heap_extend(struct kh_heap *heap, void *end);
+
+/*
  * Returns the lowest block that holds `bytes`. NULL if `bytes` is 0, nothing fits, or the chosen
  * hole is damaged. O(log n); under best fit, O(log n) for each hole that is large enough.
  */
@@ -99,6 +116,13 @@ void *kh_heap_alloc_aligned(struct kh_heap *heap, size_t bytes, size_t alignment
  */
 void *kh_heap_realloc(struct kh_heap *heap, void *payload, size_t bytes);
 
+/*
+ * The same, but the result is a multiple of `alignment`. NULL also if that is not a power of two.
+ * A block with more than the heap's alignment does not move down, and it costs
+ * as kh_heap_alloc_aligned does, plus the copy.
+ */
+void *kh_heap_realloc_aligned(struct kh_heap *heap, void *payload, size_t bytes, size_t alignment);
+
 /* Frees a block; NULL is ignored. Returns KH_OK or the misuse that it reported. O(log n). */
 enum kh_status kh_heap_free(struct kh_heap *heap, void *payload);
 
@@ -107,6 +131,12 @@ size_t kh_heap_size(struct kh_heap *heap, const void *payload);
 
 /* Reads the counters. Never fails. O(1). */
 struct kh_heap_stats kh_heap_get_stats(struct kh_heap *heap);
+
+/* Never fails. O(1). */
+struct kh_usage kh_heap_get_usage(struct kh_heap *heap);
+
+/* Brings the peak, in the statistics too, down to what is in use now. Never fails. O(1). */
+void kh_heap_reset_usage(struct kh_heap *heap);
 
 /*
  * Visits the blocks in address order, under the lock, until `visit` returns false.
