@@ -69,14 +69,41 @@ static void *realloc_by_call(void *memory, size_t bytes, uintptr_t site)
 
 static const struct kmalloc_route by_call = {alloc_by_call, free_by_call, realloc_by_call};
 
+/* The inline routes spend nothing on a low-memory hook. */
+static bool may_take_shortcuts(void)
+{
+    return KH_SHORTCUTS && !default_pool.low_memory;
+}
+
+KH_INLINE void *unlock_with(void *memory, size_t bytes, uintptr_t saved)
+{
+    default_pool.hooks.unlock(default_pool.hooks.context, saved);
+    return memory ? memory : kh_pool_try_again(&default_pool, bytes, 1);
+}
+
+/* These two are apart so that the usual case has fewer registers to save. */
+static KH_OUTLINED void *alloc_any_by_lock(size_t bytes)
+{
+    uintptr_t saved = default_pool.hooks.lock(default_pool.hooks.context);
+    return unlock_with(allocate(&default_pool, bytes, NULL), bytes, saved);
+}
+
+static KH_OUTLINED void *search_and_unlock(size_t want, uintptr_t saved)
+{
+    return unlock_with(allocate_elsewhere(&default_pool, want, NULL), want, saved);
+}
+
 static void *alloc_by_lock(size_t bytes, uintptr_t site)
 {
-    const struct kh_hooks *hooks = &default_pool.hooks;
-    uintptr_t saved = hooks->lock(hooks->context);
-    void *memory = pool_alloc_core(&default_pool, bytes);
-    hooks->unlock(hooks->context, saved);
     (void)site;
-    return memory ? memory : kh_pool_try_again(&default_pool, bytes, 1);
+    if (KH_UNLIKELY(bytes - 1 >= SMALL_REQUEST))
+        return alloc_any_by_lock(bytes);
+    size_t want = round_payload(bytes, default_pool.align_mask);
+    uintptr_t saved = default_pool.hooks.lock(default_pool.hooks.context);
+    KH_FORGET(want);
+    KH_ASSUME(want < LARGE_HOLE);
+    void *memory = arenas_try_current(&default_pool.arenas, want);
+    return memory ? unlock_with(memory, want, saved) : search_and_unlock(want, saved);
 }
 
 static void free_by_lock(void *memory, uintptr_t site)
@@ -94,7 +121,7 @@ struct kh_pool *kh_kmalloc_init(const struct kh_pool_config *config)
         return NULL;
     default_pool.is_kmallocs = true;
     front.bare_route = by_call;
-    if (KH_SHORTCUTS && kh_has_lock(&default_pool.hooks))
+    if (may_take_shortcuts() && kh_has_lock(&default_pool.hooks))
         front.bare_route = (struct kmalloc_route){alloc_by_lock, free_by_lock, realloc_by_call};
     front.ready = true;
     front.debug = NULL;
@@ -136,7 +163,7 @@ enum kh_status kh_kmalloc_use_caches(const struct kh_cpus *cpus)
         return KH_NO_SPACE;
     kh_classes_init(&default_classes, &default_pool, cpus, &idle, states);
     front.bare_route = by_call;
-    if (KH_SHORTCUTS && cpus && states == usual_states)
+    if (may_take_shortcuts() && cpus && states == usual_states)
         front.bare_route = (struct kmalloc_route){alloc_by_cpu, free_by_cpu, realloc_by_cpu};
     choose_route();
     return KH_OK;
@@ -171,10 +198,14 @@ static KH_NOINLINE void *alloc_through_layers(size_t bytes, size_t alignment, ui
 {
     if (must_fail() || !kh_is_power_of_two(alignment))
         return NULL;
-    if (front.debug)
-        return front.debug_calls->alloc(front.debug, bytes,
-                                        kh_max(alignment, default_pool.align_mask + 1), site);
-    return kh_pool_alloc_aligned(&default_pool, bytes, alignment);
+    if (!front.debug)
+        return kh_pool_alloc_aligned(&default_pool, bytes, alignment);
+    void *memory;
+    alignment = kh_max(alignment, default_pool.align_mask + 1);
+    while (!(memory = front.debug_calls->alloc(front.debug, bytes, alignment, site)) &&
+           pool_finds_relief(&default_pool, bytes))
+        continue;
+    return memory;
 }
 
 static void *alloc_by_layers(size_t bytes, uintptr_t site)
@@ -196,49 +227,68 @@ static void *alloc_zeroed(size_t bytes, uintptr_t site)
     return memory ? kh_memset(memory, 0, bytes) : NULL;
 }
 
-KH_NOINLINE void *kmalloc(size_t bytes)
+KH_NOINLINE void *KH_PREFIXED(kmalloc)(size_t bytes)
 {
     return front.route.alloc(bytes, CALL_SITE);
 }
 
-KH_NOINLINE void *kzalloc(size_t bytes)
+KH_NOINLINE void *KH_PREFIXED(kzalloc)(size_t bytes)
 {
     return alloc_zeroed(bytes, CALL_SITE);
 }
 
-KH_NOINLINE void *kcalloc(size_t count, size_t bytes)
+KH_NOINLINE void *KH_PREFIXED(kcalloc)(size_t count, size_t bytes)
 {
     return __builtin_mul_overflow(count, bytes, &bytes) ? NULL : alloc_zeroed(bytes, CALL_SITE);
 }
 
-KH_NOINLINE void *kmalloc_aligned(size_t bytes, size_t alignment)
+KH_NOINLINE void *KH_PREFIXED(kmalloc_aligned)(size_t bytes, size_t alignment)
 {
     return alloc_through_layers(bytes, alignment, CALL_SITE);
 }
 
-static void *realloc_by_layers(void *memory, size_t bytes, uintptr_t site)
+static void *realloc_through_layers(void *memory, size_t bytes, size_t alignment, uintptr_t site)
 {
-    if (!front.ready || (bytes != 0 && must_fail()))
+    if (!front.ready || (bytes != 0 && must_fail()) || !kh_is_power_of_two(alignment))
         return NULL;
-    if (front.debug)
-        return front.debug_calls->realloc(front.debug, memory, bytes, default_pool.align_mask + 1,
-                                          site);
-    return kh_pool_realloc(&default_pool, memory, bytes);
+    if (!front.debug)
+        return kh_pool_realloc_aligned(&default_pool, memory, bytes, alignment);
+
+    /* Misuse must not be taken for a lack of memory. */
+    if (default_pool.low_memory && memory && bytes != 0 &&
+        front.debug_calls->size(front.debug, memory) == 0)
+        return NULL;
+    void *moved;
+    alignment = kh_max(alignment, default_pool.align_mask + 1);
+    while (!(moved = front.debug_calls->realloc(front.debug, memory, bytes, alignment, site)) &&
+           pool_finds_relief(&default_pool, bytes))
+        continue;
+    return moved;
 }
 
-KH_NOINLINE void *krealloc(void *memory, size_t bytes)
+static void *realloc_by_layers(void *memory, size_t bytes, uintptr_t site)
+{
+    return realloc_through_layers(memory, bytes, 1, site);
+}
+
+KH_NOINLINE void *kh_krealloc_aligned(void *memory, size_t bytes, size_t alignment)
+{
+    return realloc_through_layers(memory, bytes, alignment, CALL_SITE);
+}
+
+KH_NOINLINE void *KH_PREFIXED(krealloc)(void *memory, size_t bytes)
 {
     return front.route.realloc(memory, bytes, CALL_SITE);
 }
 
-size_t ksize(const void *memory)
+size_t KH_PREFIXED(ksize)(const void *memory)
 {
     if (front.debug)
         return front.debug_calls->size(front.debug, memory);
     return front.ready ? kh_pool_size(&default_pool, memory) : 0;
 }
 
-KH_NOINLINE void kfree(void *memory)
+KH_NOINLINE void KH_PREFIXED(kfree)(void *memory)
 {
     front.route.free(memory, CALL_SITE);
 }

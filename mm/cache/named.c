@@ -77,7 +77,7 @@ static KH_OUTLINED void *alloc_from_new_slab(struct named_cache *named)
     return object;
 }
 
-void *kh_cache_alloc(struct kh_cache *cache)
+KH_INLINE void *take_object(struct kh_cache *cache)
 {
     struct named_cache *named = named_of(cache);
     struct pin pin = pin_cpu(named->cpus);
@@ -92,6 +92,15 @@ void *kh_cache_alloc(struct kh_cache *cache)
         refill = take_under_lock(cache, &pin, NULL);
     unpin_cpu(&pin);
     return refill.object || refill.damaged ? refill.object : alloc_from_new_slab(named);
+}
+
+void *kh_cache_alloc(struct kh_cache *cache)
+{
+    void *object;
+    while (KH_UNLIKELY(!(object = take_object(cache))) &&
+           pool_finds_relief(cache->pool, cache->shape.stride))
+        continue;
+    return object;
 }
 
 /* A sound block of the pool's is not this cache's; for anything else the pool says what is wrong.
@@ -184,7 +193,7 @@ static void *cache_supply(void *cache, size_t bytes, size_t alignment)
 {
     const struct named_cache *named = named_of(cache);
     bool fits = bytes - 1 < named->cache.shape.stride && alignment <= named->alignment;
-    return fits ? kh_cache_alloc(cache) : NULL;
+    return fits ? take_object(cache) : NULL;
 }
 
 static enum kh_status cache_take_back(void *cache, void *object)

@@ -70,6 +70,9 @@ static void *extend_down(struct kh_pool *pool, struct moving *old, size_t want)
     if (!old || !old->arena || want == 0 || !sparse_find(&old->arena->heap, old->memory, &block))
         return NULL;
     void *memory = sparse_extend_down(&old->arena->heap, &block, want);
+    struct sparse_block joined;
+    if (memory && sparse_find(&old->arena->heap, memory, &joined))
+        meter_resize(&pool->arenas.meter, sparse_size(&block), sparse_size(&joined));
     kh_arenas_settle(&pool->arenas, old->arena);
     old->extended = memory != NULL;
     return memory;

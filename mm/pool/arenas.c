@@ -79,7 +79,7 @@ KH_OUTLINED void *kh_arenas_search(struct arenas *arenas, size_t want)
             return NULL;
         memory = sparse_alloc(&arena->heap, want);
     } while (!memory);
-    return memory;
+    return meter_block(arenas, memory, want);
 }
 
 bool kh_arenas_try(struct arenas *arenas, struct arena *arena, const struct placing *request,
@@ -87,6 +87,7 @@ bool kh_arenas_try(struct arenas *arenas, struct arena *arena, const struct plac
 {
     if (!arena || !kh_sparse_alloc_aligned(&arena->heap, request, least, memory))
         return false;
+    meter_block(arenas, *memory, request->want);
     if (!arena->stale)
         make_stale(arenas, arena);
     return true;

@@ -10,6 +10,7 @@
 
 #include "../heap/sparse.h"
 #include "ledger.h"
+#include "meter.h"
 
 #define STALE_ARENAS 2U
 
@@ -32,7 +33,8 @@ struct arenas {
     size_t below_current;  /* no lower arena has more room; SIZE_MAX if there is no current one */
     struct avl_tree tree;
     struct arena *stale[STALE_ARENAS];
-    size_t turn; /* whose it is to stop being stale */
+    size_t turn;        /* whose it is to stop being stale */
+    struct meter meter; /* of the whole pool */
 };
 
 KH_PRIVATE void kh_arenas_insert(struct arenas *arenas, struct arena *arena, uintptr_t key);
@@ -98,9 +100,19 @@ KH_INLINE void raise_room(struct arenas *arenas, struct arena *arena, size_t byt
         arenas->below_current = bytes;
 }
 
+/* Returns `memory`, which may be NULL. */
+KH_INLINE void *meter_block(struct arenas *arenas, void *memory, size_t want)
+{
+    if (memory)
+        meter_raise(&arenas->meter, OVERHEAD + want);
+    return memory;
+}
+
 KH_INLINE void *arenas_try_current(struct arenas *arenas, size_t want)
 {
-    return want > arenas->below_current ? sparse_alloc(&arenas->current->heap, want) : NULL;
+    return want > arenas->below_current
+               ? meter_block(arenas, sparse_alloc(&arenas->current->heap, want), want)
+               : NULL;
 }
 
 #endif

@@ -50,6 +50,9 @@ KH_PRIVATE void *kh_pool_realloc_block(struct kh_pool *pool, void *memory, size_
 KH_PRIVATE bool kh_pool_reclaim(struct kh_pool *pool);
 KH_PRIVATE KH_COLD void *kh_pool_try_again(struct kh_pool *pool, size_t bytes, size_t alignment);
 
+/* kh_pool_alloc_aligned for a valid alignment, but it does not call the low-memory hook. */
+KH_PRIVATE void *kh_pool_alloc_once(struct kh_pool *pool, size_t bytes, size_t alignment);
+
 /* Sets `arena` and `block`, or else `large`; or neither, and reports misuse. */
 KH_PRIVATE enum kh_status kh_pool_look_up(struct kh_pool *pool, const void *memory,
                                           struct allocation *found);
@@ -57,6 +60,12 @@ KH_PRIVATE enum kh_status kh_pool_look_up(struct kh_pool *pool, const void *memo
 /* For any pointer; and for a block in an arena that sparse_free_quickly has passed on. */
 KH_PRIVATE enum kh_status kh_pool_release(struct kh_pool *pool, void *memory);
 KH_PRIVATE general_free kh_pool_merge;
+
+/* Whether to repeat a request that has failed. No lock is held. */
+KH_INLINE bool pool_finds_relief(const struct kh_pool *pool, size_t bytes)
+{
+    return pool->low_memory && bytes != 0 && pool->low_memory(pool->hooks.context, bytes);
+}
 
 KH_INLINE uint8_t *slab_map_entry(const struct arena *arena, uintptr_t address)
 {
@@ -114,6 +123,7 @@ KH_INLINE enum kh_status pool_free_core(struct kh_pool *pool, void *memory)
     struct sparse_block block;
     if (KH_UNLIKELY(!sparse_find_used(&arena->heap, memory, &block)))
         return kh_pool_release(pool, memory);
+    meter_lower(&pool->arenas.meter, OVERHEAD + sparse_size(&block));
     return sparse_free_quickly(&arena->heap, &block, arena->watched, kh_pool_merge);
 }
 

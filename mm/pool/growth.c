@@ -24,6 +24,7 @@ struct arena *kh_pool_make_arena(struct kh_pool *pool, uintptr_t start, size_t b
                                  WHOLE_PAGE_SHIFT, table_bytes};
     kh_sparse_init(&arena->heap, arena + 1, &shape, &pool->hooks);
     kh_sparse_add(&arena->heap, (struct page_range){0, shape.bytes});
+    pool->supply.control_bytes += bytes - sparse_span(&arena->heap);
     arena->pool = pool;
     arena->slab_map = (uint8_t *)(arena + 1) + table_bytes - slab_map_bytes(usable);
     arena->idle_bytes = kind == SPAN_ISLAND ? (uint32_t)sparse_room(&arena->heap) : UINT32_MAX;
@@ -40,8 +41,11 @@ static void close_arena(struct kh_pool *pool, struct arena *arena)
     if (pool->spare == arena)
         pool->spare = NULL;
     kh_arenas_remove(&pool->arenas, arena);
-    if (arena->span.kind == SPAN_ISLAND)
+    pool->supply.control_bytes -= arena->span.bytes;
+    if (arena->span.kind == SPAN_ISLAND) {
+        pool->supply.control_bytes += sparse_span(&arena->heap);
         kh_ledger_unlink(&pool->supply.ledger, &arena->span);
+    }
     kh_supply_give(&pool->supply, (uintptr_t)arena, arena->span.bytes);
 }
 
@@ -141,7 +145,7 @@ void kh_pool_note_idle(struct kh_pool *pool, struct arena *arena, struct sparse_
         return;
     kh_pool_shed_spare(pool);
     pool->spare = arena;
-    pool->spare_end = hole.end;
+    pool->spare_end = (uint32_t)hole.end;
 }
 
 /* No smaller hole has a page to spare, or fills an island. */

@@ -10,7 +10,7 @@ static bool config_is_valid(const struct kh_pool_config *config)
     return (config->frame_bytes == 0 || kh_is_power_of_two(config->frame_bytes)) &&
            (config->arena_bytes == 0 || kh_is_power_of_two(config->arena_bytes)) &&
            (config->alignment == 0 || config->alignment == 8 || config->alignment == 16) &&
-           (config->free_part || !config->alloc_at);
+           (config->free_part || (!config->alloc_at && !config->alloc_run));
 }
 
 struct kh_pool *kh_pool_init(void *control, size_t bytes, const struct kh_pool_config *config)
@@ -35,10 +35,15 @@ struct kh_pool *kh_pool_init(void *control, size_t bytes, const struct kh_pool_c
         .hooks = config->hooks,
         .align_mask = kh_max(config->alignment, GRANULE) - 1,
         .most_chunk_bytes = kh_max(page, kh_min(quarter_window, allowed)),
-        .page_shift = kh_highest_bit(page),
-        .window_shift = (unsigned)window_shift,
+        .page_shift = (uint8_t)kh_highest_bit(page),
+        .window_shift = (uint8_t)window_shift,
         .arenas.below_current = SIZE_MAX,
-        .supply = {config->frames, config->free_part, config->alloc_at, frame},
+        .supply = {.source = config->frames,
+                   .free_part = config->free_part,
+                   .alloc_at = config->alloc_at,
+                   .alloc_run = config->alloc_run,
+                   .frame_bytes = frame},
+        .low_memory = config->low_memory,
     };
     pool->most_small_bytes = pool->most_chunk_bytes - sparse_bytes_for(0, pool->align_mask + 1);
     kh_ledger_init(&pool->supply.ledger, frame);
@@ -54,7 +59,7 @@ static bool overlaps(uintptr_t start, size_t bytes, const void *other, size_t ot
 
 static bool overlaps_pool(const struct kh_pool *pool, uintptr_t start, size_t bytes)
 {
-    struct arena *arena = pool->supply.source.alloc ? first_arena(&pool->arenas, 0) : NULL;
+    struct arena *arena = supply_has_source(&pool->supply) ? first_arena(&pool->arenas, 0) : NULL;
     for (; arena; arena = next_arena(arena, 0)) {
         if (arena->span.kind == SPAN_WINDOW && overlaps(start, bytes, arena, arena->span.bytes))
             return true;

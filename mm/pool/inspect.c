@@ -1,4 +1,4 @@
-/* Looking at a pool without changing it. */
+/* Looking at a pool without changing its blocks. */
 #include "core.h"
 
 size_t kh_pool_held_bytes(struct kh_pool *pool)
@@ -7,6 +7,23 @@ size_t kh_pool_held_bytes(struct kh_pool *pool)
     size_t bytes = pool->supply.held_bytes;
     kh_unlock(&pool->hooks, saved);
     return bytes;
+}
+
+struct kh_usage kh_pool_get_usage(struct kh_pool *pool)
+{
+    uintptr_t saved = kh_lock(&pool->hooks);
+    struct meter meter = pool->arenas.meter;
+    size_t room = pool->supply.held_bytes - pool->supply.control_bytes;
+    kh_unlock(&pool->hooks, saved);
+    return (struct kh_usage){meter_read(&meter), room - meter_read(&meter), meter.peak,
+                             room - kh_min(room, meter.peak)};
+}
+
+void kh_pool_reset_usage(struct kh_pool *pool)
+{
+    uintptr_t saved = kh_lock(&pool->hooks);
+    pool->arenas.meter = (struct meter){meter_read(&pool->arenas.meter), 0};
+    kh_unlock(&pool->hooks, saved);
 }
 
 /* Takes the slabs out of what an arena's heap has counted as used. */

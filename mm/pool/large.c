@@ -27,6 +27,7 @@ void *kh_pool_alloc_large(struct kh_pool *pool, size_t bytes, size_t alignment)
         return NULL;
     }
     kh_ledger_record(&supply->ledger, (uintptr_t)memory, bytes, SPAN_LARGE);
+    meter_raise(&pool->arenas.meter, bytes);
     return memory;
 }
 
@@ -34,6 +35,7 @@ void kh_pool_free_large(struct kh_pool *pool, struct span *block)
 {
     uintptr_t start = span_start(block);
     size_t bytes = block->bytes;
+    meter_lower(&pool->arenas.meter, bytes);
     kh_ledger_erase(&pool->supply.ledger, block);
     kh_supply_give(&pool->supply, start, bytes);
     kh_supply_shed_records(&pool->supply);
@@ -59,5 +61,6 @@ bool kh_pool_resize_large(struct kh_pool *pool, struct span *block, size_t bytes
             return false;
         kh_ledger_reshape(kh_ledger_find(&supply->ledger, start, 1), start, bytes);
     }
+    meter_resize(&pool->arenas.meter, old_bytes, bytes);
     return true;
 }

@@ -22,7 +22,7 @@ void *kh_pool_try_again(struct kh_pool *pool, size_t bytes, size_t alignment)
     return bytes != 0 && kh_pool_reclaim(pool) ? alloc_past_front(pool, bytes, alignment) : NULL;
 }
 
-void *kh_pool_alloc(struct kh_pool *pool, size_t bytes)
+KH_INLINE void *alloc_plainly(struct kh_pool *pool, size_t bytes)
 {
     if (pool->front)
         return pool->front->alloc(pool->front, bytes);
@@ -32,14 +32,34 @@ void *kh_pool_alloc(struct kh_pool *pool, size_t bytes)
     return memory ? memory : kh_pool_try_again(pool, bytes, 1);
 }
 
+void *kh_pool_alloc_once(struct kh_pool *pool, size_t bytes, size_t alignment)
+{
+    if (alignment - 1 <= pool->align_mask)
+        return alloc_plainly(pool, bytes);
+    void *memory = alloc_past_front(pool, bytes, alignment);
+    return memory ? memory : kh_pool_try_again(pool, bytes, alignment);
+}
+
+static KH_COLD void *alloc_after_relief(struct kh_pool *pool, size_t bytes, size_t alignment)
+{
+    void *memory = NULL;
+    while (!memory && pool_finds_relief(pool, bytes))
+        memory = kh_pool_alloc_once(pool, bytes, alignment);
+    return memory;
+}
+
+void *kh_pool_alloc(struct kh_pool *pool, size_t bytes)
+{
+    void *memory = alloc_plainly(pool, bytes);
+    return memory ? memory : alloc_after_relief(pool, bytes, 1);
+}
+
 void *kh_pool_alloc_aligned(struct kh_pool *pool, size_t bytes, size_t alignment)
 {
     if (!kh_is_power_of_two(alignment))
         return NULL;
-    if (alignment - 1 <= pool->align_mask)
-        return kh_pool_alloc(pool, bytes);
-    void *memory = alloc_past_front(pool, bytes, alignment);
-    return memory ? memory : kh_pool_try_again(pool, bytes, alignment);
+    void *memory = kh_pool_alloc_once(pool, bytes, alignment);
+    return memory ? memory : alloc_after_relief(pool, bytes, alignment);
 }
 
 enum kh_status kh_pool_free(struct kh_pool *pool, void *memory)
@@ -72,7 +92,7 @@ void kh_pool_trim(struct kh_pool *pool)
 
 static void *pool_supply(void *pool, size_t bytes, size_t alignment)
 {
-    return kh_pool_alloc_aligned(pool, bytes, alignment);
+    return kh_is_power_of_two(alignment) ? kh_pool_alloc_once(pool, bytes, alignment) : NULL;
 }
 
 static enum kh_status pool_take_back(void *pool, void *memory)

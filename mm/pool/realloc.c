@@ -1,5 +1,5 @@
-/* kh_pool_realloc. */
-#include "core.h"
+/* kh_pool_realloc and kh_pool_realloc_aligned. */
+#include "slabs.h"
 
 /* False if the block must move. */
 KH_INLINE bool resize_in_arena(struct kh_pool *pool, struct arena *arena,
@@ -11,6 +11,7 @@ KH_INLINE bool resize_in_arena(struct kh_pool *pool, struct arena *arena,
     if (want == sparse_size(block))
         return true;
     bool had_the_room = sparse_reach(block) - sparse_size(block) > room_of(arena);
+    meter_resize(&pool->arenas.meter, sparse_size(block), want);
     note_hole(pool, arena, sparse_resize(&arena->heap, block, want));
     if (had_the_room && !arena->stale)
         kh_arenas_settle(&pool->arenas, arena);
@@ -40,6 +41,12 @@ static KH_OUTLINED void *move_memory(struct kh_pool *pool, struct arena *arena, 
     return memory;
 }
 
+static bool resize_found(struct kh_pool *pool, const struct allocation *found, size_t bytes)
+{
+    return found->large ? kh_pool_resize_large(pool, found->large, bytes)
+                        : resize_in_arena(pool, found->arena, &found->block, bytes);
+}
+
 /* As move_memory, for any pointer. */
 static KH_OUTLINED void *realloc_any_memory(struct kh_pool *pool, void *memory, size_t bytes,
                                             uintptr_t saved)
@@ -47,8 +54,7 @@ static KH_OUTLINED void *realloc_any_memory(struct kh_pool *pool, void *memory, 
     struct allocation found;
     if (kh_pool_look_up(pool, memory, &found) == KH_OK) {
         size_t old_bytes = size_of(&found);
-        if (found.large ? !kh_pool_resize_large(pool, found.large, bytes)
-                        : !resize_in_arena(pool, found.arena, &found.block, bytes))
+        if (!resize_found(pool, &found, bytes))
             return move_memory(pool, found.arena, memory, old_bytes, bytes, saved);
     } else {
         memory = NULL;
@@ -74,6 +80,22 @@ void *kh_pool_realloc_block(struct kh_pool *pool, void *memory, size_t bytes, ui
     return realloc_block(pool, memory, bytes, saved);
 }
 
+KH_INLINE void *realloc_once(struct kh_pool *pool, void *memory, size_t bytes)
+{
+    return pool->front ? pool->front->realloc(pool->front, memory, bytes)
+                       : realloc_block(pool, memory, bytes, kh_lock(&pool->hooks));
+}
+
+/* The pointer is checked first, so that misuse is not taken for a lack of memory. */
+static KH_OUTLINED void *realloc_with_relief(struct kh_pool *pool, void *memory, size_t bytes)
+{
+    void *resized = NULL;
+    while (kh_pool_size(pool, memory) != 0 && !(resized = realloc_once(pool, memory, bytes)) &&
+           pool_finds_relief(pool, bytes))
+        continue;
+    return resized;
+}
+
 void *kh_pool_realloc(struct kh_pool *pool, void *memory, size_t bytes)
 {
     if (KH_UNLIKELY(!memory))
@@ -82,6 +104,35 @@ void *kh_pool_realloc(struct kh_pool *pool, void *memory, size_t bytes)
         kh_pool_free(pool, memory);
         return NULL;
     }
-    return pool->front ? pool->front->realloc(pool->front, memory, bytes)
-                       : realloc_block(pool, memory, bytes, kh_lock(&pool->hooks));
+    return KH_UNLIKELY(pool->low_memory) ? realloc_with_relief(pool, memory, bytes)
+                                         : realloc_once(pool, memory, bytes);
+}
+
+void *kh_pool_realloc_aligned(struct kh_pool *pool, void *memory, size_t bytes, size_t alignment)
+{
+    if (!memory || !kh_is_power_of_two(alignment))
+        return kh_pool_alloc_aligned(pool, bytes, alignment);
+    if (bytes == 0 || alignment - 1 <= pool->align_mask)
+        return kh_pool_realloc(pool, memory, bytes);
+    size_t old_bytes = kh_pool_size(pool, memory);
+    if (old_bytes == 0)
+        return NULL;
+
+    struct allocation found;
+    bool stays = kh_padding((uintptr_t)memory, alignment) == 0;
+    uintptr_t saved = kh_lock(&pool->hooks);
+    if (stays && pool_slab_at(pool, memory))
+        stays = bytes <= old_bytes;
+    else if (stays)
+        stays = kh_pool_look_up(pool, memory, &found) == KH_OK && resize_found(pool, &found, bytes);
+    kh_unlock(&pool->hooks, saved);
+    if (stays)
+        return memory;
+
+    void *moved = kh_pool_alloc_aligned(pool, bytes, alignment);
+    if (moved) {
+        kh_memcpy(moved, memory, kh_min(bytes, old_bytes));
+        kh_pool_free(pool, memory);
+    }
+    return moved;
 }

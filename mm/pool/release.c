@@ -47,8 +47,11 @@ KH_OUTLINED enum kh_status kh_pool_merge(struct kh_heap *heap, unsigned char *st
 {
     struct arena *arena = KH_CONTAINER(heap, struct arena, heap);
     struct sparse_block block = sparse_resume(heap, start);
-    if (KH_UNLIKELY(!sparse_find_neighbours(&block)))
+    if (KH_UNLIKELY(!sparse_find_neighbours(&block))) {
+        meter_raise(&arena->pool->arenas.meter,
+                    OVERHEAD + sparse_size(&block)); /* it stays after all */
         return sparse_explain(heap, payload_of(start));
+    }
     note_hole(arena->pool, arena, sparse_free(heap, &block));
     return KH_OK;
 }
@@ -57,9 +60,11 @@ KH_OUTLINED enum kh_status kh_pool_release(struct kh_pool *pool, void *memory)
 {
     struct allocation found = {.large = NULL};
     enum kh_status status = memory ? kh_pool_look_up(pool, memory, &found) : KH_OK;
-    if (found.large)
+    if (found.large) {
         kh_pool_free_large(pool, found.large);
-    else if (found.arena)
+    } else if (found.arena) {
+        meter_lower(&pool->arenas.meter, OVERHEAD + sparse_size(&found.block));
         note_hole(pool, found.arena, sparse_free(&found.arena->heap, &found.block));
+    }
     return status;
 }

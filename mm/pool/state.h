@@ -60,21 +60,22 @@ struct kh_pool {
     size_t align_mask;
     size_t most_chunk_bytes; /* the most to take at once for an arena */
     size_t most_small_bytes; /* the largest payload that such a chunk holds */
-    unsigned page_shift;     /* a page is a frame, or a few if they are small */
-    unsigned window_shift;
-    struct arenas arenas;
+    uint8_t page_shift;      /* a page is a frame, or a few if they are small */
+    uint8_t window_shift;
+    bool is_kmallocs;
 
     /* The latest idle hole. It stays until there is another, so that a boundary does not thrash. */
+    uint32_t spare_end;
     struct arena *spare;
-    size_t spare_end;
 
+    struct arenas arenas;
     struct supply supply;
 
     struct pool_front *front;              /* size classes, if any */
     const struct cache_calls *cache_calls; /* NULL until there is a cache of either kind */
     struct named_cache *named;
     size_t slab_pages;
-    bool is_kmallocs;
+    bool (*low_memory)(void *context, size_t bytes);
 
     /* By window number, the arena that last owned an address like it. A hit is verified anyway. */
     struct arena *owners[OWNER_SLOTS];

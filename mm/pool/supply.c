@@ -12,13 +12,19 @@ static struct span *kept_span_at(const struct supply *supply, uintptr_t address)
     return span && span->kind == SPAN_KEPT ? span : NULL;
 }
 
+static void add_record_frame(struct supply *supply, void *frame)
+{
+    kh_ledger_add_frame(&supply->ledger, frame, supply->frame_bytes);
+    supply->control_bytes += supply->frame_bytes;
+}
+
 /* Never fails: if there is no record for these frames, the first of them becomes a frame of
  * records.
  */
 static void keep_apart(struct supply *supply, uintptr_t start, size_t bytes)
 {
     if (!kh_ledger_has_record(&supply->ledger)) {
-        kh_ledger_add_frame(&supply->ledger, (void *)start, supply->frame_bytes);
+        add_record_frame(supply, (void *)start);
         start += supply->frame_bytes;
         bytes -= supply->frame_bytes;
     }
@@ -97,11 +103,13 @@ void *kh_supply_take(struct supply *supply, size_t bytes, size_t alignment)
 {
     const struct kh_frame_source *source = &supply->source;
     void *memory = reuse_kept(supply, bytes, alignment, FEW_SPANS);
-    if (memory || !source->alloc)
+    if (memory || !supply_has_source(supply))
         return memory;
 
-    size_t whole = whole_size(kh_max(bytes, alignment));
-    memory = source->alloc(source->context, whole);
+    size_t whole = supply->alloc_run ? bytes : whole_size(kh_max(bytes, alignment));
+    memory = supply->alloc_run
+                 ? supply->alloc_run(source->context, bytes, kh_max(alignment, supply->frame_bytes))
+                 : source->alloc(source->context, whole);
     if (!memory)
         return reuse_kept(supply, bytes, alignment, ALL_SPANS);
     supply->held_bytes += whole - bytes;
@@ -136,14 +144,16 @@ bool kh_supply_reserve_record(struct supply *supply)
         return true;
     void *frame = kh_supply_take(supply, supply->frame_bytes, supply->frame_bytes);
     if (frame)
-        kh_ledger_add_frame(&supply->ledger, frame, supply->frame_bytes);
+        add_record_frame(supply, frame);
     return frame != NULL;
 }
 
 bool kh_supply_shed_records(struct supply *supply)
 {
     void *frame = kh_ledger_take_frame(&supply->ledger);
-    if (frame)
-        kh_supply_give(supply, (uintptr_t)frame, supply->frame_bytes);
-    return frame != NULL;
+    if (!frame)
+        return false;
+    supply->control_bytes -= supply->frame_bytes;
+    kh_supply_give(supply, (uintptr_t)frame, supply->frame_bytes);
+    return true;
 }

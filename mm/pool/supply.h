@@ -19,9 +19,11 @@ struct supply {
     struct kh_frame_source source;
     void (*free_part)(void *context, void *memory, size_t bytes);
     bool (*alloc_at)(void *context, void *memory, size_t bytes);
+    void *(*alloc_run)(void *context, size_t bytes, size_t alignment);
     size_t frame_bytes;
     size_t held_bytes;
     size_t peak_held_bytes;
+    size_t control_bytes; /* of those held */
     struct ledger ledger;
 };
 
@@ -45,6 +47,11 @@ KH_PRIVATE bool kh_supply_shed_records(struct supply *supply);
 
 /* Counts memory that the pool has gained. */
 KH_PRIVATE void kh_supply_hold(struct supply *supply, size_t bytes);
+
+KH_INLINE bool supply_has_source(const struct supply *supply)
+{
+    return supply->source.alloc || supply->alloc_run;
+}
 
 KH_INLINE bool supply_is_one_way(const struct supply *supply)
 {

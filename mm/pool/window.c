@@ -55,6 +55,7 @@ struct arena *kh_window_open(struct kh_pool *pool, uintptr_t address)
     if (!window)
         return NULL;
     kh_sparse_init(&window->heap, window + 1, &shape, &pool->hooks);
+    pool->supply.control_bytes += bytes;
     window->pool = pool;
     window->slab_map = (uint8_t *)(window + 1) + shape.table_bytes - map_bytes;
     window->present = window->joints = 0;

@@ -97,5 +97,50 @@ static void very_many_cpus_take_a_block_of_the_pool(void)
     host_init((size_t)platform_total_bytes());
 }
 
-SUITE(kmalloc, TEST(caches_last_until_the_next_init), TEST(the_layers_work_over_caches),
+static void *reserve;
+static unsigned reliefs;
+
+static bool free_reserve(void *context, size_t bytes)
+{
+    void *memory = reserve;
+    (void)context;
+    CHECK_EQUAL(bytes, 20000);
+    reliefs++;
+    reserve = NULL;
+    kfree(memory);
+    return memory != NULL;
+}
+
+/* The debug layer has the spy's lock too, which fails the test if the hook is called under it. */
+static void the_hook_and_aligned_realloc_work_through_the_layers(void)
+{
+    start_afresh();
+    for (int layers = 0; layers < 4; layers++) {
+        struct rationed records;
+        bool debugging = layers % 2;
+        struct kh_pool *pool = kh_kmalloc_init(&(struct kh_pool_config){
+            .hooks = debugging ? (struct kh_hooks){NULL} : spy_hooks, .low_memory = free_reserve});
+        kh_pool_add_region(pool, test_memory(32 << 10), 32 << 10);
+        if (layers >= 2)
+            kh_kmalloc_use_caches(debugging ? real_cpus() : &spy_cpus);
+        if (debugging)
+            kh_kmalloc_use_debug(kh_debug_create(&(struct kh_debug_config){
+                kh_pool_allocator(pool), make_rationed(&records, 8 << 10), 0, spy_hooks}));
+        reliefs = spy.reports = 0;
+        char *small = kmalloc(24);
+        pattern_fill(small, 24, 1);
+        reserve = kmalloc(20000);
+        reserve = kmalloc(20000);
+        CHECK(reserve && reliefs == 1 && !krealloc(small + 8, 20000) && spy.reports == 1 &&
+              !kh_krealloc_aligned(small, 8, 3));
+        small = kh_krealloc_aligned(small, 20000, 512);
+        CHECK(small && (uintptr_t)small % 512 == 0 && pattern_holds(small, 24, 1) && reliefs == 2);
+        CHECK(!kmalloc(20000) && reliefs == 3);
+        test_release_memory();
+    }
+    host_init((size_t)platform_total_bytes());
+}
+
+SUITE(kmalloc, TEST(the_hook_and_aligned_realloc_work_through_the_layers),
+      TEST(caches_last_until_the_next_init), TEST(the_layers_work_over_caches),
       TEST(cached_kmalloc_on_every_cpu), TEST(very_many_cpus_take_a_block_of_the_pool));

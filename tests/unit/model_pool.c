@@ -50,6 +50,9 @@ static struct census take_census(const struct model *model, size_t bytes, size_t
 {
     struct census census = {.bytes = bytes, .alignment = alignment};
     struct kh_pool_stats stats = kh_pool_get_stats(model->test->pool);
+    struct kh_usage usage = kh_pool_get_usage(model->test->pool);
+    CHECK_EQUAL(usage.used_bytes, stats.used_bytes);
+    CHECK(usage.free_bytes - stats.free_bytes <= stats.held_bytes / 64); /* the fences of runs */
     CHECK_EQUAL(kh_pool_walk(model->test->pool, count_block, &census), KH_OK);
     CHECK_EQUAL(stats.used_bytes, census.stats.used_bytes);
     CHECK_EQUAL(stats.used_blocks, census.stats.used_blocks);

@@ -121,7 +121,7 @@ enum kh_status kh_cache_walk(struct kh_cache *cache, bool (*visit)(void *context
 enum kh_status kh_cache_check(struct kh_cache *cache);
 
 /*
- * The cache as a supplier for kh_range or kh_debug. A request that its objects are too small or too
+ * As kh_pool_allocator, for a cache. A request that its objects are too small or too
  * loosely aligned for fails. Never fails itself. O(1).
  */
 struct kh_allocator kh_cache_allocator(struct kh_cache *cache);

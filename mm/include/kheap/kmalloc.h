@@ -1,6 +1,7 @@
 /*
  * The kmalloc family: one default kh_pool, with optional debugging and fault injection in front.
- * These are the only names without the prefix. Define KH_NO_KMALLOC to leave all of this out.
+ * These are the only names without the prefix. Define KH_KMALLOC_PREFIX to give them one of your
+ * own, or KH_NO_KMALLOC to leave all of this out.
  * Each call fails and costs as the kh_pool call of the same job.
  */
 #ifndef KHEAP_KMALLOC_H
@@ -17,6 +18,14 @@ extern "C" {
 #endif
 
 #ifndef KH_NO_KMALLOC
+
+#ifdef KH_KMALLOC_PREFIX
+#define KH_PASTE(prefix, name) prefix##name
+#define KH_JOIN(prefix, name)  KH_PASTE(prefix, name)
+#define KH_PREFIXED(name)      KH_JOIN(KH_KMALLOC_PREFIX, name)
+#else
+#define KH_PREFIXED(name) name
+#endif
 
 /*
  * Sets up the default pool, forgetting any earlier one, and returns it for kh_pool_add_region and
@@ -41,25 +50,29 @@ void kh_kmalloc_use_debug(struct kh_debug *debug);
 void kh_kmalloc_use_faults(struct kh_faults *faults);
 
 /* NULL if `bytes` is 0 or memory has run out. O(log n). */
-void *kmalloc(size_t bytes);
+void *KH_PREFIXED(kmalloc)(size_t bytes);
 
 /* The same, zeroed. O(log n + bytes). */
-void *kzalloc(size_t bytes);
+void *KH_PREFIXED(kzalloc)(size_t bytes);
 
 /* The same for an array. NULL also if the product overflows. O(log n + bytes). */
-void *kcalloc(size_t count, size_t bytes);
+void *KH_PREFIXED(kcalloc)(size_t count, size_t bytes);
 
 /* NULL also if `alignment` is not a power of two. O(log n). */
-void *kmalloc_aligned(size_t bytes, size_t alignment);
+void *KH_PREFIXED(kmalloc_aligned)(size_t bytes, size_t alignment);
 
 /* NULL `memory` allocates, 0 bytes frees. NULL on failure, `memory` intact. O(log n + bytes). */
-void *krealloc(void *memory, size_t bytes);
+void *KH_PREFIXED(krealloc)(void *memory, size_t bytes);
+
+/* The same, at a multiple of `alignment`. NULL also if that is not a power of two. O(log n +
+ * bytes). */
+void *kh_krealloc_aligned(void *memory, size_t bytes, size_t alignment);
 
 /* The usable bytes. 0 for NULL or after reporting misuse. O(log n). */
-size_t ksize(const void *memory);
+size_t KH_PREFIXED(ksize)(const void *memory);
 
 /* NULL is ignored. Misuse is reported through the hook and changes nothing. O(log n). */
-void kfree(void *memory);
+void KH_PREFIXED(kfree)(void *memory);
 
 #endif
 

@@ -51,6 +51,15 @@ struct kh_pool_config {
      */
     void (*free_part)(void *context, void *memory, size_t bytes);
     bool (*alloc_at)(void *context, void *memory, size_t bytes);
+
+    /* The same: in place of `alloc`, so that no size is rounded up. It needs `free_part` too. */
+    void *(*alloc_run)(void *context, size_t bytes, size_t alignment);
+
+    /*
+     * Optional. Called with `hooks.context`, and no lock held, when a request for `bytes` is about
+     * to fail. It may use the pool. The request is repeated for as long as it returns true.
+     */
+    bool (*low_memory)(void *context, size_t bytes);
 };
 
 struct kh_pool_stats {
@@ -71,7 +80,7 @@ struct kh_pool_stats {
 /*
  * Makes an empty pool in `control`, for which KH_POOL_CONTROL_BYTES is enough. `config` may be
  * NULL. NULL if `control` is too small or `config` is invalid: a size that is not a power of two,
- * or `alloc_at` without `free_part`. O(1).
+ * or `alloc_at` or `alloc_run` without `free_part`. O(1).
  */
 struct kh_pool *kh_pool_init(void *control, size_t bytes, const struct kh_pool_config *config);
 
@@ -97,6 +106,9 @@ void *kh_pool_alloc_aligned(struct kh_pool *pool, size_t bytes, size_t alignment
  */
 void *kh_pool_realloc(struct kh_pool *pool, void *memory, size_t bytes);
 
+/* As kh_heap_realloc_aligned. O(log n) plus the copy. */
+void *kh_pool_realloc_aligned(struct kh_pool *pool, void *memory, size_t bytes, size_t alignment);
+
 /* NULL is ignored. Returns KH_OK or the misuse that it reported. O(log n). */
 enum kh_status kh_pool_free(struct kh_pool *pool, void *memory);
 
@@ -113,6 +125,15 @@ void kh_pool_trim(struct kh_pool *pool);
 /* The bytes of frames and regions that the pool has now. Never fails. O(1). */
 size_t kh_pool_held_bytes(struct kh_pool *pool);
 
+/*
+ * A slab counts as used, whole. What is held and is neither used nor control data is free, though
+ * a few bytes between runs of frames are in no block. Never fails. O(1).
+ */
+struct kh_usage kh_pool_get_usage(struct kh_pool *pool);
+
+/* Brings the peak of usage down to what is in use now. Never fails. O(1). */
+void kh_pool_reset_usage(struct kh_pool *pool);
+
 /* Never fails. O(arenas + large blocks). */
 struct kh_pool_stats kh_pool_get_stats(struct kh_pool *pool);
 
@@ -128,7 +149,10 @@ enum kh_status kh_pool_walk(struct kh_pool *pool,
 /* Checks every arena and slab. Returns KH_OK or the first damage, reported. O(memory held). */
 enum kh_status kh_pool_check(struct kh_pool *pool);
 
-/* The pool as a supplier for kh_range or kh_debug. Never fails. O(1). */
+/*
+ * The pool as a supplier for kh_range or kh_debug. They ask with their locks held, so their
+ * requests never call `low_memory`. Never fails. O(1).
+ */
 struct kh_allocator kh_pool_allocator(struct kh_pool *pool);
 
 #ifdef __cplusplus
