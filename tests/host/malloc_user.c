@@ -9,6 +9,8 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "require.h"
+
 #define THREADS      4
 #define ROUNDS       5000
 #define CROWD        300
@@ -16,15 +18,7 @@
 #define THREAD_BYTES 12345 /* sizes that the tests look for in a recording */
 #define CHILD_BYTES  54321
 
-#define REQUIRE(condition) ((condition) ? (void)0 : fail(#condition))
-
 static pthread_key_t last_object;
-
-static _Noreturn void fail(const char *condition)
-{
-    (void)fprintf(stderr, "expected %s\n", condition);
-    exit(1);
-}
 
 static void expect_aligned(void *memory, size_t alignment)
 {

@@ -1,8 +1,9 @@
 """The two-file library, and the preloaded malloc under other people's programs."""
+import os
 import re
 
 import programs
-from support import BUILD, TREE, Case
+from support import BUILD, KHEAP, TREE, Case
 
 DIST = BUILD / "dist"
 STRICT = ["-Wall", "-Wextra", "-Wpedantic", "-Wconversion", "-Wshadow", "-Werror"]
@@ -17,6 +18,16 @@ int main() {
 }
 """
 
+FORKER = """
+#include <sys/wait.h>
+#include <unistd.h>
+int main(void) { int status; return fork() ? wait(&status) < 0 || status : 0; }
+"""
+
+
+def plain_text(header):
+    return re.sub(r"KH_PREFIXED\((k\w+)\)", r"\1", header.read_text())
+
 
 class TwoFiles(Case):
     def compile(self, compiler, *options):
@@ -29,7 +40,7 @@ class TwoFiles(Case):
         return output, defined, needed
 
     def test_it_is_freestanding_and_exports_only_what_the_header_declares(self):
-        declared = set(re.findall(r"^\w.*[ *](k\w+)\(", (DIST / "kheap.h").read_text(), re.M))
+        declared = set(re.findall(r"^\w.*[ *](k\w+)\(", plain_text(DIST / "kheap.h"), re.M))
         for compiler in ("gcc", "clang"):
             for level in ("-O0", "-Os", "-O2", "-O3"):
                 _, defined, needed = self.compile(compiler, level)
@@ -52,13 +63,23 @@ class TwoFiles(Case):
 
     def test_every_public_call_states_its_cost(self):
         for header in (TREE / "mm" / "include" / "kheap").iterdir():
-            calls = re.findall(r"(/\*(?:(?!\*/).)*\*/\n)?^\w[^\n;{]*[ *](k\w+)\(", header.read_text(), re.M | re.S)
+            calls = re.findall(r"(/\*(?:(?!\*/).)*\*/\n)?^\w[^\n;{]*[ *](k\w+)\(", plain_text(header), re.M | re.S)
             self.assertTrue(calls)
             for comment, name in calls:
                 self.assertRegex(comment, r"O\(|[Aa]s kh_heap", name)
 
 
 class RealPrograms(Case):
+    def test_a_program_with_openblas_can_fork(self):
+        """Its fork handler ends its threads, which free as they go."""
+        folder = self.folder()
+        self.succeed(["cc", "-xc", "-", "-Wl,--no-as-needed", "-l:libopenblas.so.0"], stdin=FORKER, cwd=folder)
+        threaded = dict(os.environ, OPENBLAS_NUM_THREADS="2")
+        self.succeed(["./a.out"], cwd=folder, env=threaded, timeout=30)
+        self.succeed([*KHEAP, "record", "-o", "out.rep", "--", "./a.out"], cwd=folder, env=threaded, timeout=30)
+        self.succeed(["./a.out"], cwd=folder, timeout=30,
+                     env=dict(threaded, LD_LIBRARY_PATH=str(BUILD), LD_PRELOAD="libkheap-malloc.so"))
+
     def test_they_print_the_same_as_on_glibc_and_leave_a_sound_heap(self):
         folder = self.folder()
         programs.prepare(folder)

@@ -4,7 +4,7 @@ import os
 import re
 import signal
 
-from support import BUILD, Case, kheap, run
+from support import BUILD, KHEAP, Case, kheap, run
 
 USER = BUILD / "malloc-user"
 
@@ -44,3 +44,25 @@ class Malloc(Case):
         done = run([USER, "twice"], env=self.environment(), cwd=self.folder())
         self.assertEqual(done.returncode, -signal.SIGABRT)
         self.assertIn("kheap: double free at 0x", done.stderr)
+
+
+class Manual(Case):
+    """Each check runs on glibc first, to show that it expects the right thing."""
+
+    def check(self, name):
+        command = [BUILD / "malloc-manual", name]
+        on_glibc = run(command, timeout=30)
+        if name == "huge" and "memory != NULL" in on_glibc.stderr:
+            self.skipTest("this machine refuses glibc 17 GiB too")
+        self.assertEqual(on_glibc.returncode, 0, on_glibc.stderr)
+        self.succeed(command, timeout=30,
+                     env=dict(os.environ, LD_LIBRARY_PATH=str(BUILD), LD_PRELOAD="libkheap-malloc.so"))
+        self.succeed([*KHEAP, "record", "-o", self.folder() / "out.rep", "--", *command], timeout=30)
+
+    def test_the_other_programs_pass_on_glibc_too(self):
+        self.assertEqual(self.succeed([USER]), "done\n")
+        self.succeed([USER, "threads"])
+
+
+for _name in ("fork", "calloc", "huge", "limit", "abort", "errno", "alignment", "statistics"):
+    setattr(Manual, f"test_{_name}", lambda self, name=_name: self.check(name))

@@ -7,7 +7,7 @@ BENCH_MM      := $(BENCH_COMPILE) $(COMMON_FLAGS) -g0 -mgeneral-regs-only
 $(eval $(call flavour,bench,$(BENCH_COMPILE) $(COMMON_FLAGS) -Ikernel -D_GNU_SOURCE -fno-builtin))
 
 # One assembly file serves for both the timed build and the one that counts its own instructions.
-$(BUILD)/bench/kheap.s: $(DIST_FILES)
+$(BUILD)/bench/kheap.s: $(TWO_FILES)
 	@mkdir -p $(@D)
 	@$(BENCH_MM) -S $< -o $@
 

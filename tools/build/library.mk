@@ -6,26 +6,32 @@ PREFIX ?= /usr/local
 $(eval $(call flavour,host,$(CC) $(COMMON_FLAGS) -O2 -fPIC -D_GNU_SOURCE -fno-builtin-malloc $(CFLAGS)))
 
 HOST_LIBRARIES := $(BUILD)/libkheap.a $(BUILD)/libkheap-malloc.so $(BUILD)/libkheap-record.so
-DIST_FILES     := $(BUILD)/dist/kheap.c $(BUILD)/dist/kheap.h
+TWO_FILES      := $(BUILD)/dist/kheap.c $(BUILD)/dist/kheap.h
+DIST_FILES     := $(TWO_FILES) $(patsubst mm/%,$(BUILD)/dist/%,$(wildcard mm/ports/*.c))
 TARBALL        := $(BUILD)/dist/kheap-$(VERSION).tar.gz
 
 $(BUILD)/libkheap.a: $(call objects,host,$(MM_SOURCES))
 	@rm -f $@
 	@$(AR) qcs $@ $^
 
-# The library's own names stay inside, so that they cannot meet the program's.
+# The library's own names stay inside, so that they cannot meet the program's. initfirst registers our
+# fork handlers before any other, so that the others run while the lock is free.
 $(BUILD)/libkheap-malloc.so: $(BUILD)/libkheap.a
 $(BUILD)/libkheap-malloc.so $(BUILD)/libkheap-record.so: $(BUILD)/libkheap-%.so: \
         $(call objects,host,tools/preload/%.c tools/preload/aligned.c)
-	@$(CC) -shared -pthread -Wl,--exclude-libs,ALL $(LDFLAGS) $^ -o $@
+	@$(CC) -shared -pthread -Wl,--exclude-libs,ALL,-z,initfirst $(LDFLAGS) $^ -o $@
 
-$(DIST_FILES): $(MM_SOURCES) $(MM_HEADERS) tools/build/amalgamate.py
+$(BUILD)/dist/ports/%: mm/ports/%
+	@mkdir -p $(@D)
+	@cp $< $@
+
+$(TWO_FILES): $(MM_SOURCES) $(MM_HEADERS) tools/build/amalgamate.py
 	@mkdir -p $(@D)
 	@$(PYTHON) tools/build/amalgamate.py $@
 
 .PHONY: dist install uninstall
 
-dist: $(DIST_FILES) ## Write build/dist/kheap.c, kheap.h and a source tarball
+dist: $(DIST_FILES) ## Write build/dist/kheap.c, kheap.h, ports/ and a source tarball
 	@tar -czf $(TARBALL) --sort=name --owner=0 --group=0 --exclude=__pycache__ \
 	    --transform 's,^,kheap-$(VERSION)/,' Makefile README.md linker.ld .ci .clang-format \
 	    .clang-tidy .flake8 .gitignore boot docs kernel mm tests tools

@@ -25,9 +25,16 @@ $(foreach on,0 1,$(eval $(call unit_program,coverage$(on),$(CC) $(COVERAGE) -DKH
 PORTS := i686-linux-gnu arm-linux-gnueabihf riscv64-linux-gnu powerpc-linux-gnu
 $(foreach port,$(PORTS),$(eval $(call unit_program,$(port),$(port)-gcc -O2 -static -DWITHOUT_SHELL,$(PORTABLE_UNIT))))
 
+MALLOC_USER := $(CC) $(COMMON_FLAGS) -Itests -D_GNU_SOURCE -fno-builtin -pthread
+
 $(BUILD)/malloc-user: tests/host/malloc_user.c
 	@mkdir -p $(@D)
-	@$(CC) $(COMMON_FLAGS) -D_GNU_SOURCE -fno-builtin -pthread $< -o $@
+	@$(MALLOC_USER) $< -o $@
+
+$(BUILD)/malloc-manual: tests/host/malloc_manual.c tests/host/fork_handlers.c
+	@mkdir -p $(@D)
+	@$(MALLOC_USER) -shared -fPIC $(word 2,$^) -o $(BUILD)/libfork-handlers.so
+	@$(MALLOC_USER) $< -L$(BUILD) -lfork-handlers '-Wl,-rpath,$$ORIGIN' -o $@
 
 $(BUILD)/exhaustive: $(call objects,host,tests/host/exhaustive.c mm/heap/index.c)
 	@$(CC) $^ -o $@
@@ -46,10 +53,10 @@ run_tests = @$(PYTHON) tests/run.py $(1) $(TESTS)
 test: ## Run the tests, installing what is missing
 	$(call need,run iso test)
 	@$(MAKE) $(AGAIN) all iso $(BUILD)/asan/unit $(BUILD)/small/unit $(BUILD)/tsan/unit \
-	    $(HOST_LIBRARIES) $(BUILD)/malloc-user $(BUILD)/exhaustive $(DIST_FILES)
+	    $(HOST_LIBRARIES) $(BUILD)/malloc-user $(BUILD)/malloc-manual $(BUILD)/exhaustive $(DIST_FILES)
 	$(call run_tests,system)
 
-test-ports: ## Run the unit tests on i686, ARM, RISC-V and PowerPC; link for Cortex-M
+test-ports: ## Run the unit tests on i686, ARM, RISC-V and PowerPC; link for Cortex-M; test mm/ports
 	$(call need,run ports)
 	@$(MAKE) $(AGAIN) $(PORTS:%=$(BUILD)/%/unit) $(DIST_FILES)
 	$(call run_tests,ports)

@@ -15,6 +15,7 @@
 #include <unistd.h>
 
 #define MALLOC_ALIGNMENT 16
+#define WINDOW_PAGES     64U  /* the most that an arena has */
 #define MOST_THREADS     256U /* with slabs of their own; any more share slabs, under the lock */
 #define NO_CPU           MOST_THREADS
 #define NEW_THREAD       (MOST_THREADS + 1)
@@ -24,35 +25,41 @@ static struct kh_pool *the_pool;
 static pthread_key_t at_thread_exit;
 static bool cpu_is_taken[MOST_THREADS];
 
-/* This model needs no call, and so no allocation, to find the variable. */
-static _Thread_local __attribute__((tls_model("initial-exec"))) unsigned this_cpu = NEW_THREAD;
+/* This model needs no call, and so no allocation, to find a variable. */
+#define PER_THREAD _Thread_local __attribute__((tls_model("initial-exec")))
 
-/*
- * Reserves twice the size, to find an aligned half in. It keeps the highest, because mappings are
- * made downwards, and so it joins the one before.
- */
-static void *map_frames(void *context, size_t bytes)
-{
-    (void)context;
-    char *area = bytes > SIZE_MAX / 2
-                     ? MAP_FAILED
-                     : mmap(NULL, 2 * bytes, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-    if (area == MAP_FAILED)
-        return NULL;
-    size_t lead = bytes - (uintptr_t)area % bytes;
-    munmap(area, lead);
-    if (lead < bytes)
-        munmap(area + lead + bytes, bytes - lead);
-    if (mprotect(area + lead, bytes, PROT_READ | PROT_WRITE) == 0)
-        return area + lead;
-    munmap(area + lead, bytes);
-    return NULL;
-}
+static PER_THREAD unsigned this_cpu = NEW_THREAD;
+static PER_THREAD bool must_abort;
 
+/* Keeps errno, since free may end here. */
 static void unmap_frames(void *context, void *memory, size_t bytes)
 {
+    int error = errno;
     (void)context;
-    munmap(memory, bytes);
+    if (bytes != 0)
+        munmap(memory, bytes);
+    errno = error;
+}
+
+/*
+ * Maps enough to hold an aligned run, and keeps the highest: mappings are made downwards, so it
+ * joins the one before.
+ */
+static void *map_frames(void *context, size_t bytes, size_t alignment)
+{
+    int error = errno;
+    size_t slack = alignment - (size_t)getpagesize();
+    char *area = bytes > SIZE_MAX - slack ? MAP_FAILED
+                                          : mmap(NULL, bytes + slack, PROT_READ | PROT_WRITE,
+                                                 MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    errno = error;
+    if (area == MAP_FAILED)
+        return NULL;
+    size_t trail = ((uintptr_t)area + slack) % alignment;
+    char *run = area + slack - trail;
+    unmap_frames(context, area, slack - trail);
+    unmap_frames(context, run + bytes, trail);
+    return run;
 }
 
 /* stdio would allocate. */
@@ -61,7 +68,8 @@ static void write_text(int file, const char *text)
     (void)!write(file, text, strlen(text));
 }
 
-static void abort_with_report(void *context, const struct kh_report *report)
+/* The abort waits for the unlock, so that a handler of its signal can allocate. */
+static void print_report(void *context, const struct kh_report *report)
 {
     char text[128];
     (void)context;
@@ -69,7 +77,7 @@ static void abort_with_report(void *context, const struct kh_report *report)
                    kh_status_name(report->kind), (unsigned long long)report->address,
                    (unsigned long long)report->block);
     write_text(STDERR_FILENO, text);
-    abort();
+    must_abort = true;
 }
 
 static void lock(void)
@@ -94,6 +102,10 @@ static void unlock_hook(void *context, uintptr_t saved)
     (void)context;
     (void)saved;
     unlock();
+    if (must_abort) {
+        must_abort = false;
+        abort();
+    }
 }
 
 /* A signal handler must not allocate, so a thread is always alone on its CPU. */
@@ -123,11 +135,11 @@ static void end_thread(void *taken)
 static void make_pool(void)
 {
     the_pool = kh_kmalloc_init(
-        &(struct kh_pool_config){.frames = {map_frames, unmap_frames, NULL},
-                                 .frame_bytes = (size_t)getpagesize(),
+        &(struct kh_pool_config){.frame_bytes = (size_t)getpagesize(),
                                  .alignment = MALLOC_ALIGNMENT,
-                                 .hooks = {lock_hook, unlock_hook, abort_with_report, NULL},
-                                 .free_part = unmap_frames});
+                                 .hooks = {lock_hook, unlock_hook, print_report, NULL},
+                                 .free_part = unmap_frames,
+                                 .alloc_run = map_frames});
     kh_kmalloc_use_caches(&(struct kh_cpus){MOST_THREADS, enter_cpu, leave_cpu, NULL});
     pthread_key_create(&at_thread_exit, end_thread);
 }
@@ -175,10 +187,12 @@ void free(void *memory)
     kfree(memory);
 }
 
+/* What no arena could hold has pages that are newly mapped, and so zero. */
 void *calloc(size_t count, size_t bytes)
 {
     void *memory = malloc(__builtin_mul_overflow(count, bytes, &bytes) ? SIZE_MAX : bytes);
-    return memory ? memset(memory, 0, bytes) : NULL;
+    return memory && bytes <= WINDOW_PAGES * (size_t)getpagesize() ? memset(memory, 0, bytes)
+                                                                   : memory;
 }
 
 /* As glibc's: a size of 0 frees. */
@@ -202,6 +216,10 @@ void *memalign(size_t alignment, size_t bytes)
     size_t power = MALLOC_ALIGNMENT;
     while (power && power < alignment)
         power *= 2;
+    if (power == 0) {
+        errno = EINVAL;
+        return NULL;
+    }
     be_ready();
     return or_no_memory(kmalloc_aligned(bytes ? bytes : 1, power));
 }
@@ -210,6 +228,33 @@ size_t malloc_usable_size(void *memory)
 {
     be_ready();
     return ksize(memory);
+}
+
+/* Large blocks count with the rest, so `hblks` and `hblkhd` are 0. */
+struct mallinfo2 mallinfo2(void)
+{
+    be_ready();
+    struct kh_pool_stats stats = kh_pool_get_stats(the_pool);
+    return (struct mallinfo2){.arena = stats.held_bytes,
+                              .uordblks = stats.held_bytes - stats.free_bytes,
+                              .fordblks = stats.free_bytes};
+}
+
+struct mallinfo mallinfo(void)
+{
+    struct mallinfo2 info = mallinfo2();
+    return (struct mallinfo){
+        .arena = (int)info.arena, .uordblks = (int)info.uordblks, .fordblks = (int)info.fordblks};
+}
+
+/* There is no top of the heap for `pad` to stay at. */
+int malloc_trim(size_t pad)
+{
+    (void)pad;
+    be_ready();
+    size_t held = kh_pool_held_bytes(the_pool);
+    kh_pool_trim(the_pool);
+    return kh_pool_held_bytes(the_pool) < held;
 }
 
 /* A child must not inherit a heap that another thread was in the middle of changing. */

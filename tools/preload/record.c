@@ -33,7 +33,8 @@ void *glibc_realloc(void *memory, size_t bytes) __asm__("__libc_realloc");
 void *glibc_memalign(size_t alignment, size_t bytes) __asm__("__libc_memalign");
 void glibc_free(void *memory) __asm__("__libc_free");
 
-static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
+/* glibc may abort while this is held, and a handler of that signal may allocate. */
+static pthread_mutex_t mutex = PTHREAD_RECURSIVE_MUTEX_INITIALIZER_NP;
 
 static struct {
     char path[PATH_MAX];
@@ -108,7 +109,7 @@ static void start_childs_journal(void)
         munmap(journal.window, WINDOW_BYTES);
     journal.window = NULL;
     journal.windows = 0;
-    unlock();
+    mutex = (pthread_mutex_t)PTHREAD_RECURSIVE_MUTEX_INITIALIZER_NP; /* its owner was the parent */
 }
 
 __attribute__((constructor)) static void prepare_for_fork(void)
