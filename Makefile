@@ -8,7 +8,7 @@ WARNINGS := -Wall -Wextra -Wpedantic -Wconversion -Wshadow -Wstrict-prototypes \
             -Wmissing-prototypes -Wvla -Wno-missing-field-initializers -Werror
 COMMON_FLAGS := -std=c11 -g $(WARNINGS) -Imm/include
 
-MM_SOURCES    := $(sort $(wildcard mm/*.c mm/*/*.c))
+MM_SOURCES    := $(filter-out mm/ports/%,$(sort $(wildcard mm/*.c mm/*/*.c)))
 MM_HEADERS    := $(sort $(wildcard mm/*/*.h mm/include/kheap/*.h))
 SHELL_SOURCES := $(wildcard kernel/shell/*.c kernel/shell/*/*.c)
 UNIT_SOURCES  := $(wildcard tests/unit/*.c)

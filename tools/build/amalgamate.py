@@ -34,7 +34,7 @@ def main() -> None:
     if output.suffix == ".h":
         files, seen = headers, set()
     else:
-        files, seen = sorted(MM.rglob("*.c")), set(headers)
+        files, seen = sorted(set(MM.rglob("*.c")) - set(MM.glob("ports/*"))), set(headers)
         parts.append('#include "kheap.h"\n\n#define KH_PRIVATE static\n')
     for path in files:
         parts.extend(expand(path, seen))

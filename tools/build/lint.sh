@@ -8,13 +8,13 @@ check() {
     "$@" || status=1
 }
 
-# tidy FLAGS FOLDER...
+# tidy FLAGS PATH...; mm/ports is passed over unless its files are named.
 tidy() {
     flags=$1
     shift
     echo "lint: clang-tidy $*"
     # shellcheck disable=SC2086 # a list of flags
-    output=$(find "$@" -name '*.c' -print0 | xargs -0 -P "${JOBS:-2}" -I{} \
+    output=$(find "$@" -path mm/ports -prune -o -name '*.c' -print0 | xargs -0 -P "${JOBS:-2}" -I{} \
         clang-tidy --quiet {} -- -std=c11 -Imm/include -Ikernel -Itests $flags 2>&1) || status=1
     printf '%s\n' "$output" | grep -v -e 'warnings\{0,1\} generated' -e '^$'
 }
@@ -23,7 +23,9 @@ tidy() {
 check clang-format --dry-run --Werror $(find mm kernel tests tools docs -name '*.[ch]')
 tidy '--target=x86_64-elf -ffreestanding' mm kernel tests/unit tests/kernel
 tidy -D_GNU_SOURCE tests/host tests/fuzz tools
-tidy '-isystem build/dist' tests/released
+tidy '-isystem build/dist' tests/released tests/package
+tidy '-isystem build/dist -Itests/ports/freertos' mm/ports/freertos.c tests/ports/freertos
+tidy '--target=thumbv7m-none-eabi -isystem build/dist -isystem /usr/include/newlib' mm/ports/newlib.c tests/ports/m3
 tidy '--target=i686-elf -ffreestanding -isystem build/dist' docs
 
 check /usr/bin/flake8 tools tools/kheap tests

@@ -36,6 +36,8 @@ package clang                      clang
 package g++                        g++
 package gdb                        gdb
 package git                        git
+package libopenblas0-pthread       /usr/lib/*/openblas-pthread/libopenblas.so.0
+package rustc                      /usr/bin/rustc
 package man-db                     man
 package perl                       perl
 package pkg-config                 pkg-config
@@ -50,6 +52,9 @@ ports   libc6-dev-riscv64-cross    /usr/riscv64-linux-gnu/lib/libc.a
 ports   gcc-powerpc-linux-gnu      powerpc-linux-gnu-gcc
 ports   libc6-dev-powerpc-cross    /usr/powerpc-linux-gnu/lib/libc.a
 ports   gcc-arm-none-eabi          arm-none-eabi-gcc
+ports   libnewlib-arm-none-eabi    /usr/lib/arm-none-eabi/newlib/nano.specs
+ports   picolibc-arm-none-eabi     /usr/lib/picolibc/arm-none-eabi/picolibc.specs
+ports   qemu-system-arm            qemu-system-arm
 browser chromium                   chromium
 browser fonts-dejavu-core          /usr/share/fonts/*/dejavu/DejaVuSans.ttf
 fuzz    clang                      clang
@@ -57,6 +62,7 @@ fuzz    libclang-rt-dev            /usr/lib/llvm-*/lib/clang/*/lib/linux/libclan
 lint    clang-format               clang-format
 lint    clang-tidy                 clang-tidy
 lint    flake8                     /usr/bin/flake8
+lint    libnewlib-dev              /usr/include/newlib/malloc.h
 lint    mypy                       /usr/bin/mypy
 lint    shellcheck                 shellcheck
 bench   g++                        g++

@@ -1,0 +1,217 @@
+/*
+ * FreeRTOS's heap interface, with a kh_heap in each region. Add this file and kheap.c to a build in
+ * place of heap_4.c or, with KH_FREERTOS_HEAP_5 defined as 1, of heap_5.c. Misuse fails
+ * configASSERT.
+ */
+#define MPU_WRAPPERS_INCLUDED_FROM_API_FILE
+#include "FreeRTOS.h"
+#include "task.h"
+#undef MPU_WRAPPERS_INCLUDED_FROM_API_FILE
+
+#include "kheap.h"
+
+#ifndef KH_FREERTOS_HEAP_5
+#define KH_FREERTOS_HEAP_5 0
+#endif
+#ifndef configHEAP_CLEAR_MEMORY_ON_FREE
+#define configHEAP_CLEAR_MEMORY_ON_FREE 0
+#endif
+
+#define TAGS_BYTES ((size_t)2 * KH_HEAP_TAG_BYTES)
+
+/* Older releases do not declare these. NOLINTBEGIN(readability-redundant-declaration) */
+void *pvPortCalloc(size_t count, size_t bytes);
+void xPortResetHeapMinimumEverFreeHeapSize(void);
+void vPortHeapResetState(void);
+void vApplicationMallocFailedHook(void);
+/* NOLINTEND(readability-redundant-declaration) */
+
+/* At the front of its own memory. */
+struct region {
+    struct region *next;
+    struct kh_heap *heap;
+    size_t bytes; /* from here to its end */
+};
+
+/* Sizes include tags, as FreeRTOS's own include their headers. */
+static PRIVILEGED_DATA struct heap_state {
+    struct region *regions;
+    size_t free_bytes;
+    size_t least_free_bytes;
+    size_t allocations;
+    size_t frees;
+} state;
+
+static void fail_assertion(void *context, const struct kh_report *report)
+{
+    (void)context;
+    configASSERT(report->kind == KH_OK);
+    (void)report;
+}
+
+static void add_region(uint8_t *memory, size_t bytes)
+{
+    const struct kh_heap_options options = {.alignment = portBYTE_ALIGNMENT > 8 ? 16 : 8,
+                                            .hooks.report = fail_assertion,
+                                            .bounded_alignment = true};
+    size_t skip = -(uintptr_t)memory % _Alignof(struct region);
+    struct region *region = (struct region *)(void *)(memory + skip);
+    size_t lead = skip + sizeof *region;
+    struct kh_heap *heap =
+        bytes > lead ? kh_heap_init_with(region + 1, bytes - lead, &options) : NULL;
+    configASSERT(heap != NULL);
+    if (!heap)
+        return;
+
+    struct region **last = &state.regions;
+    while (*last)
+        last = &(*last)->next;
+    *region = (struct region){NULL, heap, bytes - skip};
+    *last = region;
+    state.free_bytes += kh_heap_get_usage(heap).free_bytes;
+    state.least_free_bytes += kh_heap_get_usage(heap).free_bytes;
+}
+
+#if KH_FREERTOS_HEAP_5
+
+void vPortDefineHeapRegions(const HeapRegion_t *const regions)
+{
+    for (const HeapRegion_t *region = regions; region->xSizeInBytes != 0; region++)
+        add_region(region->pucStartAddress, region->xSizeInBytes);
+}
+
+static void be_ready(void)
+{
+    configASSERT(state.regions != NULL);
+}
+
+#else
+
+#if configAPPLICATION_ALLOCATED_HEAP == 1
+extern uint8_t ucHeap[configTOTAL_HEAP_SIZE];
+#else
+static PRIVILEGED_DATA uint8_t ucHeap[configTOTAL_HEAP_SIZE];
+#endif
+
+static void be_ready(void)
+{
+    if (!state.regions)
+        add_region(ucHeap, sizeof ucHeap);
+}
+
+#endif
+
+/* From the first region that can serve it. Sets `taken` if there is one. */
+static void *allocate(size_t bytes, size_t *taken)
+{
+    for (struct region *region = state.regions; region; region = region->next) {
+        void *memory = kh_heap_alloc_aligned(region->heap, bytes, portBYTE_ALIGNMENT);
+        if (memory) {
+            *taken = kh_heap_size(region->heap, memory) + TAGS_BYTES;
+            return memory;
+        }
+    }
+    return NULL;
+}
+
+void *pvPortMalloc(size_t bytes)
+{
+    size_t taken = 0;
+    vTaskSuspendAll();
+    be_ready();
+    void *memory = allocate(bytes, &taken);
+    state.allocations += memory != NULL;
+    state.free_bytes -= taken;
+    if (state.free_bytes < state.least_free_bytes)
+        state.least_free_bytes = state.free_bytes;
+    traceMALLOC(memory, taken);
+    (void)xTaskResumeAll();
+#if configUSE_MALLOC_FAILED_HOOK == 1
+    if (!memory)
+        vApplicationMallocFailedHook();
+#endif
+    return memory;
+}
+
+void *pvPortCalloc(size_t count, size_t bytes)
+{
+    void *memory = __builtin_mul_overflow(count, bytes, &bytes) ? NULL : pvPortMalloc(bytes);
+    return memory ? __builtin_memset(memory, 0, bytes) : NULL;
+}
+
+static void release(void *memory)
+{
+    struct region *region = state.regions;
+    while (region && (uintptr_t)memory - (uintptr_t)region >= region->bytes)
+        region = region->next;
+    configASSERT(region != NULL);
+    size_t bytes = region ? kh_heap_size(region->heap, memory) : 0;
+    if (configHEAP_CLEAR_MEMORY_ON_FREE)
+        __builtin_memset(memory, 0, bytes);
+    if (bytes == 0 || kh_heap_free(region->heap, memory) != KH_OK)
+        return;
+    state.frees++;
+    state.free_bytes += bytes + TAGS_BYTES;
+    traceFREE(memory, bytes + TAGS_BYTES);
+}
+
+void vPortFree(void *memory)
+{
+    if (!memory)
+        return;
+    vTaskSuspendAll();
+    release(memory);
+    (void)xTaskResumeAll();
+}
+
+size_t xPortGetFreeHeapSize(void)
+{
+    return state.free_bytes;
+}
+
+size_t xPortGetMinimumEverFreeHeapSize(void)
+{
+    return state.least_free_bytes;
+}
+
+void xPortResetHeapMinimumEverFreeHeapSize(void)
+{
+    vTaskSuspendAll();
+    state.least_free_bytes = state.free_bytes;
+    (void)xTaskResumeAll();
+}
+
+static bool count_hole(void *context, const struct kh_heap_block *block)
+{
+    HeapStats_t *stats = context;
+    size_t bytes = block->bytes + TAGS_BYTES;
+    if (block->used)
+        return true;
+    if (stats->xNumberOfFreeBlocks++ == 0 || bytes < stats->xSizeOfSmallestFreeBlockInBytes)
+        stats->xSizeOfSmallestFreeBlockInBytes = bytes;
+    if (bytes > stats->xSizeOfLargestFreeBlockInBytes)
+        stats->xSizeOfLargestFreeBlockInBytes = bytes;
+    return true;
+}
+
+void vPortGetHeapStats(HeapStats_t *stats)
+{
+    vTaskSuspendAll();
+    *stats = (HeapStats_t){.xAvailableHeapSpaceInBytes = state.free_bytes,
+                           .xMinimumEverFreeBytesRemaining = state.least_free_bytes,
+                           .xNumberOfSuccessfulAllocations = state.allocations,
+                           .xNumberOfSuccessfulFrees = state.frees};
+    for (struct region *region = state.regions; region; region = region->next)
+        kh_heap_walk(region->heap, count_hole, stats);
+    (void)xTaskResumeAll();
+}
+
+/* FreeRTOS declares it, and its own heaps do nothing here either. */
+void vPortInitialiseBlocks(void)
+{
+}
+
+void vPortHeapResetState(void)
+{
+    state = (struct heap_state){.regions = NULL};
+}

@@ -1,0 +1,52 @@
+/* Not FreeRTOS: our own declarations of what its headers give a heap, with a test's configuration.
+ */
+#ifndef TEST_FREERTOS_H
+#define TEST_FREERTOS_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+#ifndef portBYTE_ALIGNMENT
+#define portBYTE_ALIGNMENT 8
+#endif
+#ifndef configAPPLICATION_ALLOCATED_HEAP
+#define configAPPLICATION_ALLOCATED_HEAP 0
+#endif
+#define configTOTAL_HEAP_SIZE        8192
+#define configUSE_MALLOC_FAILED_HOOK 1
+#define PRIVILEGED_DATA
+
+extern unsigned failed_assertions;
+extern size_t traced_bytes;
+#define configASSERT(condition)    (failed_assertions += !(condition))
+#define traceMALLOC(memory, bytes) (traced_bytes += (bytes))
+#define traceFREE(memory, bytes)   (traced_bytes -= (bytes))
+
+typedef struct {
+    uint8_t *pucStartAddress;
+    size_t xSizeInBytes;
+} HeapRegion_t;
+
+typedef struct {
+    size_t xAvailableHeapSpaceInBytes;
+    size_t xSizeOfLargestFreeBlockInBytes;
+    size_t xSizeOfSmallestFreeBlockInBytes;
+    size_t xNumberOfFreeBlocks;
+    size_t xMinimumEverFreeBytesRemaining;
+    size_t xNumberOfSuccessfulAllocations;
+    size_t xNumberOfSuccessfulFrees;
+} HeapStats_t;
+
+void *pvPortMalloc(size_t bytes);
+void *pvPortCalloc(size_t count, size_t bytes);
+void vPortFree(void *memory);
+void vPortInitialiseBlocks(void);
+void vPortDefineHeapRegions(const HeapRegion_t *regions);
+void vPortGetHeapStats(HeapStats_t *stats);
+void vPortHeapResetState(void);
+size_t xPortGetFreeHeapSize(void);
+size_t xPortGetMinimumEverFreeHeapSize(void);
+void xPortResetHeapMinimumEverFreeHeapSize(void);
+void vApplicationMallocFailedHook(void);
+
+#endif

@@ -1,0 +1,40 @@
+/* What newlib needs to run on a Cortex-M3 with semihosting. Picolibc brings its own. */
+#include <errno.h>
+#include <stddef.h>
+#include <stdlib.h>
+#include <string.h>
+
+#define STACK_BYTES 2048
+
+extern char zeroed_start[], zeroed_end[], stack_top[];
+void initialise_monitor_handles(void);
+int main(void);
+void *move_break(ptrdiff_t bytes) __asm__("_sbrk");
+void finish(void) __asm__("_fini");
+
+void *move_break(ptrdiff_t bytes)
+{
+    static char *top = zeroed_end;
+    if (bytes > stack_top - top - STACK_BYTES) {
+        errno = ENOMEM;
+        return (void *)-1;
+    }
+    top += bytes;
+    return top - bytes;
+}
+
+void finish(void)
+{
+}
+
+static void reset(void)
+{
+    memset(zeroed_start, 0, (size_t)(zeroed_end - zeroed_start));
+    initialise_monitor_handles();
+    exit(main());
+}
+
+static const struct {
+    char *stack;
+    void (*reset)(void);
+} vectors __attribute__((section(".vectors"), used)) = {stack_top, reset};
