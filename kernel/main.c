@@ -2,17 +2,17 @@
 #include "arch/acpi.h"
 #include "arch/interrupts.h"
 #include "arch/paging.h"
-#include "arch/smp.h"
 #include "arch/traps.h"
 #include "arch/x86.h"
-#include "console.h"
+#include "console/console.h"
+#include "console/panic.h"
 #include "drivers/uart.h"
 #include "drivers/virtio_serial.h"
-#include "machine/machine.h"
 #include "memory/frames.h"
 #include "memory/kernel_heap.h"
 #include "memory/vmalloc.h"
-#include "panic.h"
+#include "shell_glue/glue.h"
+#include "startup/smp.h"
 
 struct boot_info boot_info;
 

@@ -5,8 +5,8 @@
 #include "arch/interrupts.h"
 #include "arch/layout.h"
 #include "arch/x86.h"
+#include "console/panic.h"
 #include "lib/string.h"
-#include "panic.h"
 
 #define VECTOR_DOUBLE_FAULT 8
 #define VECTOR_PAGE_FAULT   14

@@ -2,14 +2,14 @@
 
 #include <kheap/buddy.h>
 
-#include "arch/smp.h"
+#include "arch/spinlock.h"
 #include "arch/x86.h"
 #include "bench/workloads.h"
 #include "lib/string.h"
 #include "memory/kernel_heap.h"
 #include "memory/vmalloc.h"
-#include "shell/line.h"
-#include "spinlock.h"
+#include "startup/smp.h"
+#include "text/line.h"
 
 struct slot {
     void *memory; /* or a frame number */

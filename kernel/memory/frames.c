@@ -2,8 +2,8 @@
 
 #include "arch/layout.h"
 #include "arch/paging.h"
-#include "panic.h"
-#include "spinlock.h"
+#include "arch/spinlock.h"
+#include "console/panic.h"
 
 static struct kh_buddy *buddy;
 static struct spinlock buddy_lock;

@@ -3,10 +3,10 @@
 #include <kheap/source.h>
 
 #include "arch/layout.h"
-#include "arch/smp.h"
+#include "arch/spinlock.h"
+#include "console/panic.h"
 #include "memory/frames.h"
-#include "panic.h"
-#include "spinlock.h"
+#include "startup/smp.h"
 
 #define QUARANTINE_BYTES ((size_t)1 << 20)
 

@@ -5,11 +5,11 @@
 
 #include "arch/layout.h"
 #include "arch/paging.h"
+#include "arch/spinlock.h"
+#include "console/panic.h"
 #include "lib/string.h"
 #include "memory/frames.h"
 #include "memory/kernel_heap.h"
-#include "panic.h"
-#include "spinlock.h"
 
 #define VMALLOC_START (UINT64_C(1) << 46) /* above any RAM */
 #define VMALLOC_BYTES (UINT64_C(1) << 45)

@@ -1,11 +1,11 @@
 /* The way of a line: split, then offered to the format, the command tables and the recogniser. */
 #include "shell/session.h"
 
-#include "shell/commands.h"
-#include "shell/figures.h"
+#include "shell/commands/command.h"
 #include "shell/formats/formats.h"
+#include "shell/heap/script_heap.h"
+#include "shell/output/figures.h"
 #include "shell/platform.h"
-#include "shell/space.h"
 
 bool session_start(struct session *session, const struct session_config *config)
 {

@@ -4,10 +4,10 @@
 
 #include <kheap/base.h>
 
+#include "lib/exit_status.h"
 #include "lib/sink.h"
-#include "shell/events.h"
-#include "shell/exit_status.h"
-#include "shell/format.h"
+#include "shell/formats/format.h"
+#include "shell/output/events.h"
 
 enum output_mode {
     OUTPUT_RESULTS,

@@ -1,5 +1,5 @@
 /* The input is all of physical memory, with the boot information at address 0. */
-#include "multiboot.h"
+#include "startup/multiboot.h"
 #include "fuzz/fuzz.h"
 #include "lib/string.h"
 

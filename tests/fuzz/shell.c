@@ -1,9 +1,9 @@
 /* Any bytes, as a script or as keys: no crash, no leak, and nothing unprintable in the output. */
 #include "fuzz/fuzz.h"
 #include "host/host.h"
-#include "shell/editor.h"
+#include "shell/editor/editor.h"
+#include "shell/input/reader.h"
 #include "shell/platform.h"
-#include "shell/script.h"
 #include "unit/environment.h"
 
 #define MACHINE_BYTES ((size_t)512 << 10)

@@ -4,10 +4,10 @@
 #include <stdatomic.h>
 
 #include "arch/interrupts.h"
-#include "arch/smp.h"
+#include "arch/spinlock.h"
 #include "memory/kernel_heap.h"
 #include "shell/platform.h"
-#include "spinlock.h"
+#include "startup/smp.h"
 #include "unit/harness.h"
 
 #define TICK_MICROSECONDS 500

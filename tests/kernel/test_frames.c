@@ -4,7 +4,7 @@
 #include "lib/pattern.h"
 #include "memory/frames.h"
 #include "memory/vmalloc.h"
-#include "multiboot.h"
+#include "startup/multiboot.h"
 #include "unit/environment.h"
 #include "unit/harness.h"
 

@@ -83,7 +83,7 @@ class SelfTests(Case):
         self.assertIn("not ok 2 every_combination_of_options", done.stdout)
 
     def test_the_concurrency_test_fails_without_the_lock(self):
-        kernel = self.broken_kernel("kernel/spinlock.h", "(&lock->held, true,", "(&lock->held, false,")
+        kernel = self.broken_kernel("kernel/arch/spinlock.h", "(&lock->held, true,", "(&lock->held, false,")
         done = kheap("selftest", "concurrency", "--cpus", "4", "--timeout", "30", "--kernel", kernel)
         self.assertIn(done.returncode, (1, 3))
         self.assertIn("# Subtest: concurrency", done.stdout)

@@ -1,8 +1,8 @@
 #include "unit/harness.h"
 
 #include "lib/pattern.h"
-#include "shell/line.h"
 #include "shell/platform.h"
+#include "text/line.h"
 
 #define MOST_BLOCKS 16
 #define LOCK_TOKEN  0x10c4

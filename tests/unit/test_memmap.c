@@ -1,5 +1,5 @@
 /* Boot information. Firmware maps come unsorted, overlapping and unaligned. */
-#include "multiboot.h"
+#include "startup/multiboot.h"
 #include "unit/models.h"
 
 #define PAGE   UINT64_C(4096)

@@ -1,7 +1,7 @@
 /* The shell, when memory runs out and when input arrives in pieces. */
-#include "shell/commands.h"
+#include "shell/commands/command.h"
+#include "shell/input/reader.h"
 #include "shell/platform.h"
-#include "shell/script.h"
 #include "unit/environment.h"
 #include "unit/harness.h"
 

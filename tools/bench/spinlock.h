@@ -1,4 +1,5 @@
-/* A spinlock as hooks: kernel/spinlock.h without the interrupt flag, which a process cannot touch.
+/* A spinlock as hooks: kernel/arch/spinlock.h without the interrupt flag, which a process cannot
+ * touch.
  */
 #ifndef BENCH_SPINLOCK_H
 #define BENCH_SPINLOCK_H

@@ -3,7 +3,7 @@ import sys
 
 
 def main() -> None:
-    print('#include "symbols.h"\n\nconst struct symbol symbol_table[] = {')
+    print('#include "console/symbols.h"\n\nconst struct symbol symbol_table[] = {')
     for address, kind, name in (line.split() for line in sys.stdin):
         if kind in "tT":
             # GCC's clones, such as name.cold and name.isra.0, go by the plain name.

@@ -1,8 +1,8 @@
 /* Buddy scripts: kh_buddy, with the smallest block as its frame. */
 #include <kheap/buddy.h>
 
+#include "shell/commands/heap.h"
 #include "shell/formats/formats.h"
-#include "shell/heap_commands.h"
 #include "shell/platform.h"
 
 struct buddy_script {

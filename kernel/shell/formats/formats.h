@@ -1,6 +1,6 @@
 /* How each format is started. A start that fails has refused the line and changed nothing. */
-#ifndef SHELL_FORMATS_H
-#define SHELL_FORMATS_H
+#ifndef SHELL_FORMATS_FORMATS_H
+#define SHELL_FORMATS_FORMATS_H
 
 #include "shell/session.h"
 

@@ -4,8 +4,8 @@
 #include "lib/string.h"
 #include "shell/formats/formats.h"
 #include "shell/formats/trace.h"
-#include "shell/number.h"
 #include "shell/platform.h"
+#include "text/number.h"
 
 #define MOST_FRAMES (UINT64_C(1) << 24) /* 64 GiB of 4 KiB pages */
 #define MOST_ORDER  24

@@ -1,8 +1,8 @@
 /* Native commands: no header, or HEAP to choose the heap that they work on. */
-#include "shell/commands.h"
+#include "shell/commands/command.h"
 #include "shell/formats/formats.h"
-#include "shell/number.h"
-#include "shell/space.h"
+#include "shell/heap/script_heap.h"
+#include "text/number.h"
 
 /* kmalloc has one policy, so under a forced fit a heap that grows takes its place. */
 static bool claim_native(struct session *session, struct line *line)

@@ -2,7 +2,7 @@
 #include "lib/string.h"
 #include "shell/formats/formats.h"
 #include "shell/formats/ranges.h"
-#include "shell/number.h"
+#include "text/number.h"
 
 enum field {
     SEQUENCE,

@@ -1,6 +1,6 @@
 #include "shell/formats/ranges.h"
 
-#include "shell/space.h"
+#include "shell/heap/script_heap.h"
 
 struct range_walk {
     uint64_t base;

@@ -1,7 +1,7 @@
 /* Malloc-lab .rep traces: four header numbers, then `a ID BYTES`, `r ID BYTES` and `f ID`. */
+#include "shell/commands/heap.h"
 #include "shell/formats/formats.h"
 #include "shell/formats/trace.h"
-#include "shell/heap_commands.h"
 
 #define COUNT_FIELD 2
 #define NULL_ID     (-1)

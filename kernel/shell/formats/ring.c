@@ -1,7 +1,7 @@
 /* Ring scripts: circular next fit on a kh_range, cut from the high end. All numbers are hex. */
 #include "shell/formats/formats.h"
 #include "shell/formats/ranges.h"
-#include "shell/number.h"
+#include "text/number.h"
 
 #define DEFAULT_POOL_SIZE 0x10000
 

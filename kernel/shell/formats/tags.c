@@ -1,8 +1,8 @@
 /* Tag scripts: BYTES HIGHEST_ID, a count, then native commands on a heap that never merges. */
-#include "shell/commands.h"
+#include "shell/commands/command.h"
 #include "shell/formats/formats.h"
-#include "shell/number.h"
-#include "shell/space.h"
+#include "shell/heap/script_heap.h"
+#include "text/number.h"
 
 struct tags {
     uint32_t header_line;

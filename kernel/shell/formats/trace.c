@@ -2,7 +2,7 @@
 
 #include "lib/pattern.h"
 #include "lib/string.h"
-#include "shell/figures.h"
+#include "shell/output/figures.h"
 
 bool trace_start(struct session *session, const struct format *format, size_t state_bytes)
 {

@@ -2,7 +2,7 @@
 #ifndef SHELL_FORMATS_TRACE_H
 #define SHELL_FORMATS_TRACE_H
 
-#include "shell/space.h"
+#include "shell/heap/script_heap.h"
 
 /*
  * Starts a format whose state is `state_bytes` of zeroes on kmalloc. False after refusing the line.

@@ -1,0 +1,169 @@
+/* The everyday commands on a tagged heap. */
+#include "shell/commands/heap.h"
+#include "lib/string.h"
+#include "shell/commands/command.h"
+#include "shell/platform.h"
+
+#define SHOW_BATCH 256 /* words */
+
+const struct argument id_argument = {"id", DECIMAL, 0, MAX_ID};
+static const struct argument size_argument = {"size", SIZE_NOTATION, 1, UINT64_MAX};
+
+void print_outcome(struct session *session, bool succeeded, const char *verb, uint64_t id)
+{
+    sink_text(session->out, succeeded ? "succeeded to " : "failed to ");
+    sink_text(session->out, verb);
+    sink_text(session->out, " object ");
+    sink_printf(session->out, "%lu\n", id);
+}
+
+void print_invalid_access(struct session *session)
+{
+    sink_text(session->out, "invalid memory access\n");
+}
+
+bool read_object(struct session *session, const char *word, struct object **object)
+{
+    int64_t id;
+    if (!read_signed(session, word, &id_argument, &id))
+        return false;
+    *object = objects_find(&session->space->objects, (uint64_t)id);
+    return true;
+}
+
+static bool read_alignment(struct session *session, const struct line *line, uint64_t *alignment)
+{
+    static const struct argument argument = {"alignment", SIZE_NOTATION, 1, UINT64_MAX};
+    *alignment = 1;
+    if (line->count == 3)
+        return true;
+    if (line->count != 5 || !word_is(line->words[3], "ALIGN"))
+        return refuse(session, "only ALIGN N may follow the size");
+    if (!read_number(session, line->words[4], &argument, alignment))
+        return false;
+    return (*alignment & (*alignment - 1)) == 0 ||
+           refuse(session, "alignment %.40s is not a power of two", line->words[4]);
+}
+
+static void run_alloc(struct session *session, const struct line *line)
+{
+    struct space *space = session->space;
+    uint64_t id;
+    uint64_t bytes;
+    uint64_t alignment;
+    if (!read_number(session, line->words[1], &id_argument, &id) ||
+        !read_number(session, line->words[2], &size_argument, &bytes) ||
+        !read_alignment(session, line, &alignment))
+        return;
+    if (id > space->highest_id) {
+        space->tally.failures++;
+        print_outcome(session, false, "alloc", id);
+        return;
+    }
+    struct object *object = space_object(space, id, (uint32_t)id);
+    if (object && !object->bytes)
+        print_outcome(session, space_alloc(space, object, bytes, alignment), "alloc", id);
+    else if (object &&
+             !session->config.forces_fit) /* else it retries what failed under another fit */
+        refuse(session, "object %lu is still allocated, from line %u", id, object->line);
+}
+
+static void run_free(struct session *session, const struct line *line)
+{
+    struct object *object;
+    if (!read_object(session, line->words[1], &object))
+        return;
+    if (object && object->bytes && space_free(session->space, object, 0))
+        print_outcome(session, true, "free", object->key);
+    else
+        print_invalid_access(session);
+}
+
+static void run_realloc(struct session *session, const struct line *line)
+{
+    struct object *object;
+    uint64_t bytes;
+    if (!read_object(session, line->words[1], &object) ||
+        !read_number(session, line->words[2], &size_argument, &bytes))
+        return;
+    if (object && object->bytes)
+        print_outcome(session, space_realloc(session->space, object, bytes), "realloc",
+                      object->key);
+    else
+        print_invalid_access(session);
+}
+
+/* Eight hex digits, in the order of a little-endian store: one nibble is spread to each byte. */
+static uint64_t hex_digits(uint32_t word)
+{
+    uint64_t nibbles = word;
+    nibbles = (nibbles | nibbles << 16) & 0x0000ffff0000ffff;
+    nibbles = (nibbles | nibbles << 8) & 0x00ff00ff00ff00ff;
+    nibbles = (nibbles | nibbles << 4) & 0x0f0f0f0f0f0f0f0f;
+    uint64_t letters = (nibbles + 0x0606060606060606) >> 4 & 0x0101010101010101;
+    return __builtin_bswap64(nibbles + 0x3030303030303030 + letters * ('a' - '9' - 1));
+}
+
+static void show_words(struct sink *out, const unsigned char *memory, size_t words)
+{
+    char text[SHOW_BATCH][9];
+    for (size_t done = 0; done < words && !platform_interrupted(); done += SHOW_BATCH) {
+        size_t count = MIN(words - done, SHOW_BATCH);
+        for (size_t i = 0; i < count; i++, memory += sizeof(uint32_t)) {
+            uint32_t word;
+            __builtin_memcpy(&word, memory, sizeof word);
+            __builtin_memcpy(text[i], &(uint64_t){hex_digits(word)}, sizeof(uint64_t));
+            text[i][8] = '\n';
+        }
+        sink_write(out, (const char *)text, count * sizeof text[0]);
+    }
+}
+
+static bool show_row(void *context, const struct extent *block)
+{
+    struct sink *out = context;
+    uint64_t payload = block->size - block->tag_bytes;
+    uint32_t tags[2];
+
+    sink_printf(out, "%12lx  ", block->start);
+    if (block->tag_bytes) {
+        memcpy(&tags[0], (const void *)block->start, sizeof tags[0]);
+        memcpy(&tags[1], (const void *)(block->start + KH_HEAP_TAG_BYTES + payload),
+               sizeof tags[1]);
+        sink_printf(out, "%08x  %10lu  %08x  ", tags[0], payload, tags[1]);
+    } else {
+        sink_printf(out, "%8s  %10lu  %8s  ", block->slots ? "slab" : "frames", payload, "");
+    }
+    if (block->used && block->owner != NO_OWNER)
+        sink_printf(out, "object %lu\n", block->owner);
+    else if (block->slots > 1)
+        sink_printf(out, "%u free slots\n", block->slots);
+    else
+        sink_text(out, block->used ? "kernel\n" : "free\n");
+    return !platform_interrupted();
+}
+
+static void run_show(struct session *session, const struct line *line)
+{
+    const struct space *space = session->space;
+    (void)line;
+    if (space->heap) {
+        size_t bytes = space->grows ? space->tally.high_water : space->bytes;
+        show_words(session->out, space->blocks, bytes / sizeof(uint32_t));
+        return;
+    }
+    sink_printf(session->out, "%12s  %8s  %10s  %8s  owner\n", "address", "header", "payload",
+                "footer");
+    space_walk(session, true, show_row, session->out);
+}
+
+const struct command heap_commands[] = {
+    {"ALLOC", "ID SIZE [ALIGN N]", 2, 4, run_alloc, "Allocate an object",
+     "ALLOC 1 100\nALLOC 2 4K ALIGN 0x1000"},
+    {"FREE", "ID", 1, 1, run_free, "Free an object", "ALLOC 1 100\nFREE 1"},
+    {"REALLOC", "ID SIZE", 2, 2, run_realloc, "Resize an object, in place if possible",
+     "ALLOC 1 100\nREALLOC 1 200"},
+    {"SHOW", "", 0, 0, run_show, "Print the heap's words, or kmalloc's blocks",
+     "HEAP 32\nALLOC 1 8\nSHOW"},
+    {0},
+};

@@ -1,0 +1,122 @@
+/* Commands that show the memory of any format. */
+#include "lib/string.h"
+#include "shell/commands/command.h"
+#include "shell/output/figures.h"
+#include "shell/platform.h"
+
+#define MAP_COLUMNS          64
+#define MOST_LABELLED_BLOCKS 16
+
+#define USED_COLOUR  "\x1b[33m"
+#define FREE_COLOUR  "\x1b[36m"
+#define PLAIN_COLOUR "\x1b[0m"
+
+static bool print_block_line(void *context, const struct extent *block)
+{
+    struct sink *out = context;
+    sink_printf(out, "%lu %lu ", block->start, block->size - block->tag_bytes);
+    if (block->used && block->owner != NO_OWNER)
+        sink_printf(out, "used %lu\n", block->owner);
+    else
+        sink_text(out, block->used ? "used -\n" : "free\n");
+    return !platform_interrupted();
+}
+
+static void run_blocks(struct session *session, const struct line *line)
+{
+    (void)line;
+    walk_in_use(session, true, print_block_line, session->out);
+}
+
+struct map {
+    struct session *session;
+    uint64_t blocks;
+    uint64_t total;
+    uint64_t position;
+    bool has[MAP_COLUMNS][2]; /* free, used */
+};
+
+static bool measure_block(void *context, const struct extent *block)
+{
+    struct map *map = context;
+    map->blocks++;
+    map->total += block->size;
+    return true;
+}
+
+/* `bytes` of the whole, in columns, rounded down. */
+static size_t columns_for(const struct map *map, uint64_t bytes)
+{
+    unsigned shift = map->total > UINT64_MAX / MAP_COLUMNS ? 6 : 0;
+    return (size_t)((bytes >> shift) * MAP_COLUMNS / (map->total >> shift));
+}
+
+static void set_colour(const struct map *map, const char *colour)
+{
+    if (map->session->config.colour)
+        sink_text(map->session->out, colour);
+}
+
+static bool draw_labelled(void *context, const struct extent *block)
+{
+    struct map *map = context;
+    struct sink *out = map->session->out;
+    char text[24];
+    struct sink label = {.buffer = text, .capacity = sizeof text};
+    if (block->used && block->owner != NO_OWNER)
+        sink_printf(&label, "%lu", block->owner);
+
+    size_t width = MAX(columns_for(map, block->size), MAX(label.used, 1U) + 1) - 1;
+    sink_put(out, '|');
+    set_colour(map, block->used ? USED_COLOUR : FREE_COLOUR);
+    sink_write(out, text, label.used);
+    sink_repeat(out, block->used ? '#' : '.', width - label.used);
+    set_colour(map, PLAIN_COLOUR);
+    return true;
+}
+
+static bool shade_columns(void *context, const struct extent *block)
+{
+    struct map *map = context;
+    size_t column = columns_for(map, map->position);
+    map->position += block->size;
+    size_t last = map->position == map->total ? MAP_COLUMNS : columns_for(map, map->position - 1);
+    for (; column <= last && column < MAP_COLUMNS; column++)
+        map->has[column][block->used] = true;
+    return true;
+}
+
+static void draw_shaded(const struct map *map)
+{
+    struct sink *out = map->session->out;
+    sink_put(out, '|');
+    for (size_t column = 0; column < MAP_COLUMNS; column++) {
+        const bool *has = map->has[column];
+        set_colour(map, has[true] ? USED_COLOUR : FREE_COLOUR);
+        sink_put(out, "..#+"[has[true] * 2 + has[false]]);
+    }
+    set_colour(map, PLAIN_COLOUR);
+}
+
+static void run_map(struct session *session, const struct line *line)
+{
+    struct map map = {.session = session};
+    (void)line;
+    if (!walk_in_use(session, false, measure_block, &map))
+        return;
+    bool labelled = map.blocks <= MOST_LABELLED_BLOCKS;
+    if (!walk_in_use(session, labelled, labelled ? draw_labelled : shade_columns, &map))
+        return;
+    if (!labelled)
+        draw_shaded(&map);
+    sink_printf(session->out, "|\n%lu bytes in %lu block%s: %s, . free\n", map.total, map.blocks,
+                plural(map.blocks), labelled ? "ID# used" : "# used, + partly used");
+}
+
+const struct command view_commands[] = {
+    {"BLOCKS", "", 0, 0, run_blocks, "List blocks: offset, payload, state, id",
+     "HEAP 64\nALLOC 1 8\nBLOCKS"},
+    {"MAP", "", 0, 0, run_map, "Draw the memory as a bar", "HEAP 256\nALLOC 1 50\nALLOC 2 20\nMAP"},
+    {"STATS", "", 0, 0, run_stats, "Print sizes, fragmentation and counts", "ALLOC 1 100\nSTATS"},
+    {0},
+};

@@ -1,0 +1,74 @@
+/* A tagged heap as scripts see it: kmalloc or a private kh_heap, and the objects named in it. */
+#ifndef SHELL_HEAP_SCRIPT_HEAP_H
+#define SHELL_HEAP_SCRIPT_HEAP_H
+
+#include <kheap/kmalloc.h>
+
+#include "shell/heap/objects.h"
+#include "shell/session.h"
+
+struct space {
+    struct session *session;
+    struct kh_heap *heap;   /* NULL for kmalloc */
+    struct kh_debug *debug; /* NULL unless debugging */
+    unsigned char *blocks;  /* a private heap's first header */
+    size_t bytes;
+    void *metadata;
+    bool grows;
+
+    struct objects objects;
+    struct tally tally;
+    struct kh_faults faults;
+    uint32_t highest_id;
+    uint32_t acting_id; /* the object that the call in progress is about */
+    uint32_t mark_line;
+    uint64_t mark_serial;
+    bool unchecked_write; /* a script has written outside an object since the last check */
+    bool asked_for_memory;
+    bool closing; /* what happens to the heap now is not the script's doing */
+};
+
+struct space_options {
+    size_t bytes;
+    enum kh_fit fit;
+    bool no_merge;
+    bool debug;
+    bool grows;
+};
+
+/* The kmalloc family as a supplier of nodes and records. */
+extern const struct kh_allocator kmalloc_allocator;
+
+/* Each returns NULL after refusing the line for want of memory. */
+struct space *space_create(struct session *session, const struct space_options *options);
+struct space *space_create_growing(struct session *session);
+struct space *space_of_kernel(struct session *session);
+
+/* Reports damage that no call has run into yet. NULL is ignored. */
+void space_destroy(struct space *space);
+
+/* Makes this the session's memory, under `format`. */
+void space_enter(struct space *space, const struct format *format, void *state);
+
+/* space_calls.c. Finds or adds the record for `key`; NULL after refusing the line. */
+struct object *space_object(struct space *space, uint64_t key, uint32_t id);
+
+/* These three return whether they succeeded, and keep the object and the tally up to date. */
+bool space_alloc(struct space *space, struct object *object, uint64_t bytes, uint64_t alignment);
+bool space_realloc(struct space *space, struct object *object, uint64_t bytes);
+bool space_free(struct space *space, struct object *object, int64_t offset);
+
+/* Returns whether all is well; damage has been reported. */
+bool space_check(struct space *space);
+
+/*
+ * Tells the event stream about the live objects on kmalloc, whose other blocks are not a script's.
+ */
+void space_announce_objects(struct space *space);
+
+/* space_walk.c: a format's `walk`, and a heap's block as an extent. */
+bool space_walk(struct session *session, bool with_owners, extent_visitor *visit, void *context);
+struct extent space_extent(const struct space *space, const struct kh_heap_block *block,
+                           uint64_t owner);
+
+#endif

@@ -1,0 +1,50 @@
+/* The JSON line for each command; docs/json.md is the contract. When disabled, calls do nothing. */
+#ifndef SHELL_OUTPUT_EVENTS_H
+#define SHELL_OUTPUT_EVENTS_H
+
+#include "lib/sink.h"
+#include "shell/formats/format.h"
+
+#define EVENTS_VERSION 1
+
+/* The parts of a line, in the order written. Going back to an earlier one starts a new line. */
+enum event_part {
+    PART_NONE,
+    PART_MEMORY,
+    PART_BLOCKS,
+    PART_RESULT,
+    PART_END
+};
+
+struct events {
+    bool enabled;
+    struct sink *json;
+    struct sink result; /* what commands print: escaped into the line, or dropped if disabled */
+    char result_buffer[256];
+    enum event_part part;
+    uint32_t line;
+    const char *command;
+    size_t command_length;
+    uint64_t needs;
+    uint64_t live;
+    char error[256];
+};
+
+/* Returns the sink for results. */
+struct sink *events_start(struct events *events, struct sink *json, bool enabled);
+
+/* `text` must last until events_end. Line 0 is the start or end of the input. */
+void events_command(struct events *events, uint32_t line, const char *text, size_t length);
+void events_memory(struct events *events, const char *kind, const struct geometry *geometry,
+                   bool tagged);
+void events_block(struct events *events, const struct extent *extent);
+void events_error(struct events *events, const char *cause);
+void events_end(struct events *events, uint64_t live);
+
+/* An allocation failed for want of a free block of `size`. */
+static inline void events_failure(struct events *events, uint64_t size)
+{
+    events->needs = size;
+}
+
+#endif

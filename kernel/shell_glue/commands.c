@@ -1,0 +1,87 @@
+#include "arch/layout.h"
+#include "bench/bench.h"
+#include "lib/string.h"
+#include "memory/frames.h"
+#include "memory/kernel_heap.h"
+#include "shell_glue/glue.h"
+#include "unit/harness.h"
+
+#define MOST_ORDERS 64
+
+static void run_memmap(struct session *session, const struct line *line)
+{
+    const struct memory_map *map = &boot_info.memory;
+    (void)line;
+    sink_printf(session->out, "Multiboot %u; the kernel's own reservations are indented\n",
+                boot_info.version);
+    for (const struct region *region = map->regions; region < map->regions + map->count; region++) {
+        sink_printf(session->out, "%012lx-%012lx %14lu  %s%s\n", region->start, region->end - 1,
+                    region->end - region->start, region->kind > REGION_DEFECTIVE ? "  " : "",
+                    region_kind_name(region->kind));
+    }
+}
+
+static void run_frames(struct session *session, const struct line *line)
+{
+    uint64_t free_blocks[MOST_ORDERS] = {0};
+    struct kh_buddy_block block;
+    (void)line;
+    for (uint64_t frame = 0; kh_buddy_find(frames_buddy(), frame, &block);
+         frame += UINT64_C(1) << block.order)
+        free_blocks[block.order] += block.state == KH_BUDDY_FREE;
+
+    sink_text(session->out, "order   block KiB  free blocks\n");
+    for (unsigned order = 0; UINT64_C(1) << order <= kh_buddy_largest_free(frames_buddy()); order++)
+        sink_printf(session->out, "%5u %11lu %12lu\n", order, (uint64_t)PAGE_BYTES / 1024 << order,
+                    free_blocks[order]);
+    sink_printf(session->out, "free frames: %lu of %lu\n", kh_buddy_free_frames(frames_buddy()),
+                frames_total_bytes() / PAGE_BYTES);
+}
+
+static void print_cache(void *out, const struct kh_cache_stats *cache)
+{
+    sink_printf(out, "%-16s %9zu %9zu %7zu %7zu %10zu\n", cache->name, cache->used_objects,
+                cache->total_objects, cache->object_bytes, cache->slabs, cache->slab_bytes);
+}
+
+static void run_caches(struct session *session, const struct line *line)
+{
+    (void)line;
+    sink_printf(session->out, "%-16s %9s %9s %7s %7s %10s\n", "name", "used", "objects", "size",
+                "slabs", "bytes");
+    kernel_walk_caches(print_cache, session->out);
+    if (!kernel_heap_has_caches())
+        sink_text(session->out, "kmalloc has no size classes; --caches turns them on\n");
+}
+
+static void run_selftest(struct session *session, const struct line *line)
+{
+    const char *suite = line->count > 1 ? line->words[1] : NULL;
+    char names[256] = "";
+    if (suite && !suite_exists(suite)) {
+        print_suite_names(&(struct sink){.buffer = names, .capacity = sizeof names - 1});
+        refuse(session, "there is no suite '%.40s'; there are %s", suite, names);
+    } else if (!run_suites(session->out, suite)) {
+        session->damaged = true;
+    }
+}
+
+static void run_bench(struct session *session, const struct line *line)
+{
+    const char *only = line->count > 1 ? line->words[1] : NULL;
+    if (!bench_run(session->out, only))
+        refuse(session, "there is no workload '%.40s'; BENCH alone runs them all", only);
+}
+
+const struct command machine_commands[] = {
+    {"MEMMAP", "", 0, 0, run_memmap, "Print the firmware's memory map, with reservations",
+     "MEMMAP"},
+    {"FRAMES", "", 0, 0, run_frames, "Count the free frames by order", "FRAMES"},
+    {"CACHES", "", 0, 0, run_caches, "List the object caches and their slabs", "CACHES"},
+    {"SELFTEST", "[SUITE]", 0, 1, run_selftest, "Run the self-tests; prints KTAP",
+     "SELFTEST buddy"},
+    {"BENCH", "[WORKLOAD]", 0, 1, run_bench, "Measure the allocators in the kernel", "BENCH churn"},
+    {"CRASH", "KIND", 1, 1, run_crash, "Commit a kernel bug, to see its report",
+     "CRASH double-free"},
+    {0},
+};

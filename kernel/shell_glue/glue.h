@@ -1,0 +1,18 @@
+/* Where the shell meets the machine: what it runs, its platform, and the commands that need a
+ * kernel. */
+#ifndef SHELL_GLUE_GLUE_H
+#define SHELL_GLUE_GLUE_H
+
+#include "startup/options.h"
+
+/* Runs the self-tests, the modules, the link's script or the prompt, as the options say. */
+enum exit_status machine_run(const struct options *options);
+
+extern const struct command machine_commands[];
+
+void run_crash(struct session *session, const struct line *line);
+
+/* Has platform_interrupted look for Ctrl-C, starting afresh. */
+void platform_watch_for_interrupt(void);
+
+#endif

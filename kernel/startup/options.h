@@ -1,0 +1,29 @@
+/* The kernel's command line; docs/booting.md lists the options. */
+#ifndef STARTUP_OPTIONS_H
+#define STARTUP_OPTIONS_H
+
+#include "shell/session.h"
+#include "startup/multiboot.h"
+
+enum link_kind {
+    LINK_NONE,
+    LINK_UART,
+    LINK_VIRTIO
+};
+
+struct options {
+    enum link_kind link;
+    bool shell;
+    bool debug;
+    bool caches;
+    bool selftest;
+    char suite[32];
+    uint64_t fail_nth;
+    struct session_config session; /* the mode, colour and fit */
+    char unknown[48];              /* the first word that made no sense */
+};
+
+/* Reads the loader's command line, then QEMU's fw_cfg file opt/kheap/options. */
+void options_read(struct options *options, const struct boot_info *info);
+
+#endif

@@ -1,0 +1,107 @@
+#include "text/line.h"
+
+#include "lib/string.h"
+#include "text/utf8.h"
+
+#define LATIN1_NO_BREAK_SPACE 0xa0
+#define ESCAPE                0x1b
+#define DOS_END_OF_FILE       0x1a
+#define FULL_WIDTH_SHIFT      (0xff01 - '!')
+
+static bool is_space(uint32_t code)
+{
+    return code == '\t' || code == '\v' || code == '\f' || code == DOS_END_OF_FILE ||
+           code == 0xa0 || (code >= 0x2000 && code <= 0x200b) || code == 0x202f || code == 0x3000 ||
+           code == 0xfeff;
+}
+
+/* The ASCII that a character stands for, or 0 if it is to be kept as it is. */
+static char plain_form(uint32_t code, char first_byte)
+{
+    if (is_space(code) || (unsigned char)first_byte == LATIN1_NO_BREAK_SPACE)
+        return ' ';
+    if (code >= 0xff01 && code <= 0xff5e)
+        return (char)(code - FULL_WIDTH_SHIFT);
+    if (code == 0x2212) /* a typeset minus */
+        return '-';
+    return is_printable(code) && code != UTF8_REPLACEMENT ? 0 : '?';
+}
+
+/* The length of the colour code, ESC [ ... m, that `text` begins with; else 0. */
+static size_t colour_code_length(const char *text, size_t available)
+{
+    size_t length = 2;
+    if (available < 3 || text[0] != ESCAPE || text[1] != '[')
+        return 0;
+    while (length < available - 1 && text[length] >= '0' && text[length] <= ';')
+        length++;
+    return text[length] == 'm' || text[length] == 'K' ? length + 1 : 0; /* grep ends with a K */
+}
+
+/* Takes a character that is not plain ASCII. Returns what it stands for; 0 if it is dealt with. */
+static char take_special(struct line *line, const char **text, const char *end, char **out)
+{
+    const char *start = *text;
+    size_t colour = colour_code_length(start, (size_t)(end - start));
+    uint32_t code;
+    if (colour) {
+        *text += colour;
+        return 0;
+    }
+    *text += utf8_decode(start, (size_t)(end - start), &code);
+    line->has_nul |= code == 0;
+    char plain = plain_form(code, *start);
+    while (!plain && start < *text)
+        *(*out)++ = *start++;
+    return plain;
+}
+
+/* Ends the word that began at `word`, if it has any letters. Returns where the next begins. */
+static inline char *end_word(struct line *line, const char *word, char *end)
+{
+    if (end == word)
+        return end;
+    *end = '\0';
+    if (line->count_with_comment < LINE_MAX_WORDS)
+        line->slots[line->count_with_comment++] = word;
+    return end + 1;
+}
+
+void line_split(struct line *line, const char *text, size_t length)
+{
+    const char *end = text + length;
+    char *word = line->text;
+    char *out = word;
+
+    line->words = line->slots;
+    line->count = LINE_MAX_WORDS;
+    line->count_with_comment = 0;
+    line->has_nul = false;
+    while (text < end) {
+        char byte = *text;
+        if (byte >= ' ' && byte <= '~')
+            text++;
+        else if (!(byte = take_special(line, &text, end, &out)))
+            continue;
+        if (byte > '/' || (byte != ' ' && byte != '/' && byte != '#')) {
+            *out++ = byte;
+            continue;
+        }
+        word = out = end_word(line, word, out);
+        if (byte == '#') {
+            line->count = MIN(line->count, line->count_with_comment);
+        } else if (byte == '/') {
+            *out++ = byte;
+            word = out = end_word(line, word, out);
+        }
+    }
+    end_word(line, word, out);
+    line->count = MIN(line->count, line->count_with_comment);
+}
+
+void line_drop_first(struct line *line)
+{
+    line->words++;
+    line->count--;
+    line->count_with_comment--;
+}

@@ -1,0 +1,47 @@
+/* A line cut into words, with every way of typing a space, digit or slash made plain. */
+#ifndef TEXT_LINE_H
+#define TEXT_LINE_H
+
+#include <stdbool.h>
+#include <stddef.h>
+
+#define LINE_MAX_BYTES 4096
+#define LINE_MAX_WORDS 32 /* later words are dropped; nothing valid is decided by them */
+
+/* Words hold only printable characters, so messages may quote them. A slash is a word by itself. */
+struct line {
+    const char **words;
+    size_t count;              /* before any comment */
+    size_t count_with_comment; /* a task's name in a Linux trace may contain '#' */
+    bool has_nul;
+    const char *slots[LINE_MAX_WORDS + 1];
+    char text[2 * LINE_MAX_BYTES + 2];
+};
+
+/* `length` is at most LINE_MAX_BYTES. */
+void line_split(struct line *line, const char *text, size_t length);
+
+void line_drop_first(struct line *line);
+
+static inline char to_lower(char letter)
+{
+    return (char)(letter >= 'A' && letter <= 'Z' ? letter - 'A' + 'a' : letter);
+}
+
+/* The rest of `word` if it starts with `prefix` in any letter case; else NULL. */
+static inline const char *word_after(const char *word, const char *prefix)
+{
+    for (; *prefix; prefix++, word++) {
+        if (to_lower(*word) != to_lower(*prefix))
+            return NULL;
+    }
+    return word;
+}
+
+static inline bool word_is(const char *word, const char *name)
+{
+    const char *rest = word_after(word, name);
+    return rest && !*rest;
+}
+
+#endif
