@@ -58,5 +58,5 @@ void kernel_main(uint32_t magic, uint32_t information)
     vmalloc_init();
     smp_init();
     open_console(options.link, has_uart);
-    console_exit(machine_run(&options));
+    console_exit(run_shell(&options));
 }

@@ -14,10 +14,10 @@ bool session_start(struct session *session, const struct session_config *config)
     if (config->mode == OUTPUT_RESULTS)
         session->out = config->results;
 
-    session->kernel_space = space_of_kernel(session);
-    if (session->kernel_space)
-        space_enter(session->kernel_space, &native_format, NULL);
-    session->exiting = !session->kernel_space;
+    session->kernel_heap = heap_of_kernel(session);
+    if (session->kernel_heap)
+        heap_enter(session->kernel_heap, &native_format, NULL);
+    session->exiting = !session->kernel_heap;
     return !session->exiting;
 }
 
@@ -29,9 +29,9 @@ void session_leave(struct session *session)
         print_figures_as_json(session);
     if (session->format->close)
         session->format->close(session);
-    if (session->space != session->kernel_space)
-        space_destroy(session->space);
-    session->space = NULL;
+    if (session->heap != session->kernel_heap)
+        heap_destroy(session->heap);
+    session->heap = NULL;
     session->numbered = false;
 }
 
@@ -55,11 +55,11 @@ void session_enter(struct session *session, const struct format *format, void *s
     session->geometry = geometry;
     if (!session->events.enabled)
         return;
-    bool is_kmalloc = session->space && !session->space->heap;
+    bool is_kmalloc = session->heap && !session->heap->own;
     events_memory(&session->events, is_kmalloc ? "kmalloc" : format->name, &geometry,
-                  session->space && !(is_kmalloc && platform_has_caches()));
+                  session->heap && !(is_kmalloc && platform_has_caches()));
     if (is_kmalloc)
-        space_announce_objects(session->space);
+        heap_announce_objects(session->heap);
     else
         format->walk(session, true, announce_extent, &session->events);
 }
@@ -104,12 +104,12 @@ void session_run(struct session *session, const char *text, size_t length)
 
 enum exit_status session_finish(struct session *session)
 {
-    if (session->kernel_space) {
+    if (session->kernel_heap) {
         events_command(&session->events, 0, "", 0);
         finish_held_numbers(session);
         uint64_t live = session->tally->live;
         session_leave(session);
-        space_destroy(session->kernel_space);
+        heap_destroy(session->kernel_heap);
         events_end(&session->events, live);
     }
     diagnostics_finish(session);

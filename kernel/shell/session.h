@@ -23,7 +23,7 @@ struct session_config {
     bool colour;
     bool forces_fit; /* `fit` overrides whatever scripts ask for */
     enum kh_fit fit;
-    const struct command *machine_commands; /* may be NULL */
+    const struct command *kernel_commands; /* may be NULL */
 };
 
 /* Lines of one number, held until it is clear whose header they are. */
@@ -33,7 +33,7 @@ struct held_numbers {
     uint32_t lines[4];
 };
 
-struct space;
+struct script_heap;
 
 struct session {
     struct session_config config;
@@ -43,11 +43,11 @@ struct session {
     /* The format in force, and the memory that it manages. */
     const struct format *format;
     void *state;
-    struct space *space; /* NULL unless that memory is a tagged heap */
+    struct script_heap *heap; /* NULL unless that memory is a tagged heap */
     struct tally *tally;
     struct geometry geometry;
 
-    struct space *kernel_space; /* outlives the formats that come and go */
+    struct script_heap *kernel_heap; /* outlives the formats that come and go */
     struct held_numbers held;
     bool numbered;       /* lines begin with their number */
     uint32_t skip_lines; /* of a tag script whose header was refused */

@@ -73,7 +73,7 @@ static void run_bench(struct session *session, const struct line *line)
         refuse(session, "there is no workload '%.40s'; BENCH alone runs them all", only);
 }
 
-const struct command machine_commands[] = {
+const struct command kernel_commands[] = {
     {"MEMMAP", "", 0, 0, run_memmap, "Print the firmware's memory map, with reservations",
      "MEMMAP"},
     {"FRAMES", "", 0, 0, run_frames, "Count the free frames by order", "FRAMES"},

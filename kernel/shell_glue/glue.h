@@ -6,9 +6,9 @@
 #include "startup/options.h"
 
 /* Runs the self-tests, the modules, the link's script or the prompt, as the options say. */
-enum exit_status machine_run(const struct options *options);
+enum exit_status run_shell(const struct options *options);
 
-extern const struct command machine_commands[];
+extern const struct command kernel_commands[];
 
 void run_crash(struct session *session, const struct line *line);
 

@@ -58,13 +58,13 @@ static void run_prompt(void)
     editor_finish(&editor);
 }
 
-enum exit_status machine_run(const struct options *options)
+enum exit_status run_shell(const struct options *options)
 {
     static struct kh_faults faults;
     struct session_config config = options->session;
     config.results = &console_results;
     config.diagnostics = &console_diagnostics;
-    config.machine_commands = machine_commands;
+    config.kernel_commands = kernel_commands;
     config.name = options->link != LINK_NONE ? "" : "module"; /* the runner knows the file's name */
 
     if (options->unknown[0]) {

@@ -11,7 +11,7 @@ const struct command *command_at(const struct session *session, size_t index)
 {
     const struct command *const tables[] = {
         heap_commands,    view_commands,  misuse_commands,
-        leak_commands,    buddy_commands, session->config.machine_commands,
+        leak_commands,    buddy_commands, session->config.kernel_commands,
         general_commands,
     };
     for (size_t i = 0; i < COUNT_OF(tables); i++) {
@@ -34,14 +34,14 @@ static const struct command *find_in(const struct command *table, const char *wo
 
 const struct command *command_find(const struct session *session, const char *word)
 {
-    bool tagged = session->space != NULL;
+    bool tagged = session->heap != NULL;
     const struct command *const tables[] = {
         session->format->commands,
         tagged ? heap_commands : NULL,
         view_commands,
         tagged ? misuse_commands : NULL,
         tagged ? leak_commands : NULL,
-        session->config.machine_commands,
+        session->config.kernel_commands,
         general_commands,
     };
     const struct command *command = NULL;

@@ -27,7 +27,7 @@ bool read_object(struct session *session, const char *word, struct object **obje
     int64_t id;
     if (!read_signed(session, word, &id_argument, &id))
         return false;
-    *object = objects_find(&session->space->objects, (uint64_t)id);
+    *object = objects_find(&session->heap->objects, (uint64_t)id);
     return true;
 }
 
@@ -47,7 +47,7 @@ static bool read_alignment(struct session *session, const struct line *line, uin
 
 static void run_alloc(struct session *session, const struct line *line)
 {
-    struct space *space = session->space;
+    struct script_heap *heap = session->heap;
     uint64_t id;
     uint64_t bytes;
     uint64_t alignment;
@@ -55,14 +55,14 @@ static void run_alloc(struct session *session, const struct line *line)
         !read_number(session, line->words[2], &size_argument, &bytes) ||
         !read_alignment(session, line, &alignment))
         return;
-    if (id > space->highest_id) {
-        space->tally.failures++;
+    if (id > heap->highest_id) {
+        heap->tally.failures++;
         print_outcome(session, false, "alloc", id);
         return;
     }
-    struct object *object = space_object(space, id, (uint32_t)id);
+    struct object *object = heap_object(heap, id, (uint32_t)id);
     if (object && !object->bytes)
-        print_outcome(session, space_alloc(space, object, bytes, alignment), "alloc", id);
+        print_outcome(session, heap_alloc(heap, object, bytes, alignment), "alloc", id);
     else if (object &&
              !session->config.forces_fit) /* else it retries what failed under another fit */
         refuse(session, "object %lu is still allocated, from line %u", id, object->line);
@@ -73,7 +73,7 @@ static void run_free(struct session *session, const struct line *line)
     struct object *object;
     if (!read_object(session, line->words[1], &object))
         return;
-    if (object && object->bytes && space_free(session->space, object, 0))
+    if (object && object->bytes && heap_free(session->heap, object, 0))
         print_outcome(session, true, "free", object->key);
     else
         print_invalid_access(session);
@@ -87,8 +87,7 @@ static void run_realloc(struct session *session, const struct line *line)
         !read_number(session, line->words[2], &size_argument, &bytes))
         return;
     if (object && object->bytes)
-        print_outcome(session, space_realloc(session->space, object, bytes), "realloc",
-                      object->key);
+        print_outcome(session, heap_realloc(session->heap, object, bytes), "realloc", object->key);
     else
         print_invalid_access(session);
 }
@@ -145,16 +144,16 @@ static bool show_row(void *context, const struct extent *block)
 
 static void run_show(struct session *session, const struct line *line)
 {
-    const struct space *space = session->space;
+    const struct script_heap *heap = session->heap;
     (void)line;
-    if (space->heap) {
-        size_t bytes = space->grows ? space->tally.high_water : space->bytes;
-        show_words(session->out, space->blocks, bytes / sizeof(uint32_t));
+    if (heap->own) {
+        size_t bytes = heap->grows ? heap->tally.high_water : heap->bytes;
+        show_words(session->out, heap->blocks, bytes / sizeof(uint32_t));
         return;
     }
     sink_printf(session->out, "%12s  %8s  %10s  %8s  owner\n", "address", "header", "payload",
                 "footer");
-    space_walk(session, true, show_row, session->out);
+    heap_walk(session, true, show_row, session->out);
 }
 
 const struct command heap_commands[] = {

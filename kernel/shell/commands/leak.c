@@ -10,7 +10,7 @@ struct leak {
 };
 
 struct leak_list {
-    const struct space *space;
+    const struct script_heap *heap;
     struct leak *leaks; /* NULL while they are only being counted */
     size_t count;
     size_t capacity;
@@ -27,20 +27,20 @@ static void add_leak(struct leak_list *list, uintptr_t site, uint64_t bytes)
 static void add_kernel_leak(void *context, const struct kh_debug_object *object)
 {
     struct leak_list *list = context;
-    if (!object->freed && object->serial >= list->space->mark_serial &&
+    if (!object->freed && object->serial >= list->heap->mark_serial &&
         !is_script_site(object->alloc_site) && object->payload != list->leaks)
         add_leak(list, object->alloc_site, object->bytes);
 }
 
 static void gather(struct leak_list *list)
 {
-    const struct space *space = list->space;
-    for (struct object *object = NULL; (object = objects_next(&space->objects, object));) {
-        if (object->bytes && object->line > space->mark_line)
+    const struct script_heap *heap = list->heap;
+    for (struct object *object = NULL; (object = objects_next(&heap->objects, object));) {
+        if (object->bytes && object->line > heap->mark_line)
             add_leak(list, script_site(object->line, object->id), object->bytes);
     }
-    if (space->debug && !space->heap)
-        kh_debug_walk(space->debug, add_kernel_leak, list);
+    if (heap->debug && !heap->own)
+        kh_debug_walk(heap->debug, add_kernel_leak, list);
 }
 
 /* Code addresses first, then script lines in order. */
@@ -76,7 +76,7 @@ static void print_leak(struct sink *out, const struct leak *leak)
 
 static void run_leaks(struct session *session, const struct line *line)
 {
-    struct leak_list list = {.space = session->space};
+    struct leak_list list = {.heap = session->heap};
     (void)line;
     gather(&list);
     list.leaks = kcalloc(list.capacity + 1, sizeof(struct leak));
@@ -104,10 +104,10 @@ static void run_leaks(struct session *session, const struct line *line)
 
 static void run_mark(struct session *session, const struct line *line)
 {
-    struct space *space = session->space;
+    struct script_heap *heap = session->heap;
     (void)line;
-    space->mark_line = session->line_number;
-    space->mark_serial = space->debug ? kh_debug_mark(space->debug) : 0;
+    heap->mark_line = session->line_number;
+    heap->mark_serial = heap->debug ? kh_debug_mark(heap->debug) : 0;
 }
 
 const struct command leak_commands[] = {

@@ -39,11 +39,11 @@ static bool stays_in_object(const struct access *access)
 /* The bytes to touch; NULL, with the result printed, if that is not allowed. */
 static unsigned char *resolve(struct session *session, const struct access *access)
 {
-    const struct space *space = session->space;
+    const struct script_heap *heap = session->heap;
     if (access->object && access->object->memory) {
         uintptr_t first = (uintptr_t)access->object->memory + (uintptr_t)access->offset;
-        if (space->heap ? lies_within(first - (uintptr_t)space->blocks, access->count, space->bytes)
-                        : stays_in_object(access))
+        if (heap->own ? lies_within(first - (uintptr_t)heap->blocks, access->count, heap->bytes)
+                      : stays_in_object(access))
             return (unsigned char *)first;
     }
     print_invalid_access(session);
@@ -62,7 +62,7 @@ static void run_write(struct session *session, const struct line *line)
     if (!bytes)
         return;
     memset(bytes, (int)byte, access.count);
-    session->space->unchecked_write |= !stays_in_object(&access);
+    session->heap->unchecked_write |= !stays_in_object(&access);
     print_outcome(session, true, "write", access.object->key);
 }
 
@@ -86,10 +86,10 @@ static void run_rawfree(struct session *session, const struct line *line)
     if (!read_object(session, line->words[1], &object) ||
         (line->count > 2 && !read_signed(session, line->words[2], &offset_argument, &offset)))
         return;
-    if (!session->space->heap)
+    if (!session->heap->own)
         refuse(session,
                "RAWFREE could free the kernel's own memory: select a private heap with HEAP");
-    else if (object && object->memory && space_free(session->space, object, offset))
+    else if (object && object->memory && heap_free(session->heap, object, offset))
         print_outcome(session, true, "free", object->key);
     else
         print_invalid_access(session);
@@ -98,7 +98,7 @@ static void run_rawfree(struct session *session, const struct line *line)
 static void run_check(struct session *session, const struct line *line)
 {
     (void)line;
-    sink_text(session->out, space_check(session->space) ? "heap is sound\n" : "heap is damaged\n");
+    sink_text(session->out, heap_check(session->heap) ? "heap is sound\n" : "heap is damaged\n");
 }
 
 static bool read_rate(struct session *session, const struct line *line, struct kh_faults *faults)
@@ -126,7 +126,7 @@ static void run_fail(struct session *session, const struct line *line)
     else if (!word_is(line->words[1], "off") || line->count != 2)
         valid = refuse(session, "the command is FAIL NTH N, FAIL PERCENT P [SEED S] or FAIL off");
     if (valid)
-        session->space->faults = faults;
+        session->heap->faults = faults;
 }
 
 const struct command misuse_commands[] = {

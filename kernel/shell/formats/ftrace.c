@@ -132,7 +132,7 @@ static void replay_slab(struct session *session, const struct event *event)
         (event->kind == SLAB_ALLOC && !read_field(session, event, &size_argument, &bytes)))
         return;
 
-    struct object *object = objects_find(&session->space->objects, pointer);
+    struct object *object = objects_find(&session->heap->objects, pointer);
     if (event->kind == SLAB_FREE ? !object : pointer == 0 || bytes == 0) {
         ftrace->skipped++;
         return;
@@ -141,7 +141,7 @@ static void replay_slab(struct session *session, const struct event *event)
     if (object)
         trace_free(session, object);
     if (event->kind == SLAB_ALLOC) {
-        object = space_object(session->space, pointer, ftrace->next_id++ & MAX_ID);
+        object = heap_object(session->heap, pointer, ftrace->next_id++ & MAX_ID);
         if (!object)
             return;
         trace_resize(session, object, bytes);
@@ -239,8 +239,8 @@ static void close_ftrace(struct session *session)
     kfree(ftrace);
 }
 
-static const struct format ftrace_format = {"ftrace",   NULL,          claim_event,
-                                            space_walk, finish_ftrace, close_ftrace};
+static const struct format ftrace_format = {"ftrace",  NULL,          claim_event,
+                                            heap_walk, finish_ftrace, close_ftrace};
 
 bool start_ftrace(struct session *session)
 {

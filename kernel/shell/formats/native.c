@@ -7,18 +7,18 @@
 /* kmalloc has one policy, so under a forced fit a heap that grows takes its place. */
 static bool claim_native(struct session *session, struct line *line)
 {
-    if (!session->config.forces_fit || session->space->heap || !word_is(line->words[0], "ALLOC"))
+    if (!session->config.forces_fit || session->heap->own || !word_is(line->words[0], "ALLOC"))
         return false;
-    struct space *stand_in = space_create_growing(session);
+    struct script_heap *stand_in = heap_create_growing(session);
     if (!stand_in)
         return true;
-    space_destroy(session->kernel_space);
-    session->kernel_space = stand_in;
-    space_enter(stand_in, &native_format, NULL);
+    heap_destroy(session->kernel_heap);
+    session->kernel_heap = stand_in;
+    heap_enter(stand_in, &native_format, NULL);
     return false;
 }
 
-const struct format native_format = {.name = "native", .claim = claim_native, .walk = space_walk};
+const struct format native_format = {.name = "native", .claim = claim_native, .walk = heap_walk};
 
 bool read_heap_bytes(struct session *session, const char *word, size_t *bytes)
 {
@@ -28,7 +28,7 @@ bool read_heap_bytes(struct session *session, const char *word, size_t *bytes)
 }
 
 static bool read_option(struct session *session, const char *name, const char *value,
-                        struct space_options *options)
+                        struct heap_options *options)
 {
     enum {
         FIT,
@@ -53,14 +53,14 @@ static bool read_option(struct session *session, const char *name, const char *v
     return choice >= 0;
 }
 
-static struct space *space_asked_for(struct session *session, const struct line *line)
+static struct script_heap *heap_asked_for(struct session *session, const struct line *line)
 {
     if (word_is(line->words[1], "kernel")) {
         if (line->count > 2)
             refuse(session, "HEAP kernel takes no options");
-        return line->count > 2 ? NULL : session->kernel_space;
+        return line->count > 2 ? NULL : session->kernel_heap;
     }
-    struct space_options options = {.fit = KH_FIRST_FIT};
+    struct heap_options options = {.fit = KH_FIRST_FIT};
     if (!read_heap_bytes(session, line->words[1], &options.bytes))
         return NULL;
     for (size_t i = 2; i < line->count; i += 2) {
@@ -68,14 +68,14 @@ static struct space *space_asked_for(struct session *session, const struct line 
                          &options))
             return NULL;
     }
-    return space_create(session, &options);
+    return heap_create(session, &options);
 }
 
 void run_heap(struct session *session, const struct line *line)
 {
-    struct space *space = space_asked_for(session, line);
-    if (space) {
+    struct script_heap *heap = heap_asked_for(session, line);
+    if (heap) {
         session_leave(session);
-        space_enter(space, &native_format, NULL);
+        heap_enter(heap, &native_format, NULL);
     }
 }

@@ -22,7 +22,7 @@ static bool replay_free(struct session *session, const struct line *line)
         return refuse(session, "a free is written f ID");
     if (!read_signed(session, line->words[1], &id_argument, &id))
         return false;
-    struct object *object = objects_find(&session->space->objects, (uint64_t)id);
+    struct object *object = objects_find(&session->heap->objects, (uint64_t)id);
     if (object)
         trace_free(session, object);
     return object || id == NULL_ID || refuse(session, "id %ld is freed, but holds nothing", id);
@@ -39,7 +39,7 @@ static bool replay_alloc(struct session *session, const struct line *line, bool 
     if (!read_number(session, line->words[1], &id_argument, &id) ||
         (line->count == 3 && !read_number(session, line->words[2], &size_argument, &bytes)))
         return false;
-    struct object *object = space_object(session->space, id, (uint32_t)id);
+    struct object *object = heap_object(session->heap, id, (uint32_t)id);
     if (!object)
         return false;
 
@@ -78,7 +78,7 @@ static void finish_rep(struct session *session)
 }
 
 static const struct format rep_format = {"malloc-lab", NULL,       claim_operation,
-                                         space_walk,   finish_rep, session_free_state};
+                                         heap_walk,    finish_rep, session_free_state};
 
 void start_rep(struct session *session, const struct held_numbers *header)
 {

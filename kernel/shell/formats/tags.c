@@ -53,13 +53,13 @@ static void finish_tags(struct session *session)
                   tags->announced, plural(tags->announced), tags->given);
 }
 
-static const struct format tags_format = {"tags",     NULL,        claim_tags,
-                                          space_walk, finish_tags, session_free_state};
+static const struct format tags_format = {"tags",    NULL,        claim_tags,
+                                          heap_walk, finish_tags, session_free_state};
 
 static bool open_tags(struct session *session, const char *const *words)
 {
     static const struct argument highest_argument = {"highest id", DECIMAL, 0, MAX_ID};
-    struct space_options options = {.no_merge = true};
+    struct heap_options options = {.no_merge = true};
     uint64_t highest_id;
     if (!read_heap_bytes(session, words[0], &options.bytes) ||
         !read_number(session, words[1], &highest_argument, &highest_id))
@@ -68,15 +68,15 @@ static bool open_tags(struct session *session, const char *const *words)
     struct tags *tags = kzalloc(sizeof *tags);
     if (!tags)
         return refuse_for_memory(session, "the script", 0);
-    struct space *space = space_create(session, &options);
-    if (!space) {
+    struct script_heap *heap = heap_create(session, &options);
+    if (!heap) {
         kfree(tags);
         return false;
     }
     tags->header_line = session->line_number;
-    space->highest_id = (uint32_t)highest_id;
+    heap->highest_id = (uint32_t)highest_id;
     session_leave(session);
-    space_enter(space, &tags_format, tags);
+    heap_enter(heap, &tags_format, tags);
     return true;
 }
 

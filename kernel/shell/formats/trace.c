@@ -9,13 +9,13 @@ bool trace_start(struct session *session, const struct format *format, size_t st
     void *state = kzalloc(state_bytes);
     if (!state)
         return refuse_for_memory(session, "the trace", 0);
-    struct space *space = space_create_growing(session);
-    if (!space) {
+    struct script_heap *heap = heap_create_growing(session);
+    if (!heap) {
         kfree(state);
         return false;
     }
     session_leave(session);
-    space_enter(space, format, state);
+    heap_enter(heap, format, state);
     return true;
 }
 
@@ -39,23 +39,23 @@ static void verify(struct session *session, const struct object *object, uint64_
 /* A failure is the guest's fault, not the allocator's, if a heap could have been larger. */
 static void explain_failure(struct session *session, uint64_t bytes)
 {
-    struct space *space = session->space;
-    if (space->asked_for_memory || bytes >= KH_HEAP_MAX_BYTES ||
-        space->bytes == KH_HEAP_MAX_BYTES || space->faults.injected)
+    struct script_heap *heap = session->heap;
+    if (heap->asked_for_memory || bytes >= KH_HEAP_MAX_BYTES || heap->bytes == KH_HEAP_MAX_BYTES ||
+        heap->faults.injected)
         return;
-    space->asked_for_memory = true;
-    refuse_for_memory(session, "this trace", MIN(space->bytes + 2 * bytes, KH_HEAP_MAX_BYTES));
+    heap->asked_for_memory = true;
+    refuse_for_memory(session, "this trace", MIN(heap->bytes + 2 * bytes, KH_HEAP_MAX_BYTES));
 }
 
 void trace_resize(struct session *session, struct object *object, uint64_t bytes)
 {
-    struct space *space = session->space;
+    struct script_heap *heap = session->heap;
     uint64_t old = object->bytes;
     verify(session, object, old);
     if (bytes == 0) {
         if (old)
-            space_free(space, object, 0);
-    } else if (old ? space_realloc(space, object, bytes) : space_alloc(space, object, bytes, 1)) {
+            heap_free(heap, object, 0);
+    } else if (old ? heap_realloc(heap, object, bytes) : heap_alloc(heap, object, bytes, 1)) {
         verify(session, object, MIN(old, bytes));
         pattern_fill(object->memory, patterned_bytes(bytes), object->key);
     } else {
@@ -66,14 +66,14 @@ void trace_resize(struct session *session, struct object *object, uint64_t bytes
 void trace_free(struct session *session, struct object *object)
 {
     trace_resize(session, object, 0);
-    objects_remove(&session->space->objects, object);
+    objects_remove(&session->heap->objects, object);
 }
 
 void trace_summarise(struct session *session, uint64_t operations)
 {
-    struct space *space = session->space;
-    for (struct object *object = NULL; (object = objects_next(&space->objects, object));)
+    struct script_heap *heap = session->heap;
+    for (struct object *object = NULL; (object = objects_next(&heap->objects, object));)
         verify(session, object, object->bytes);
     sink_printf(session->out, "operations: %lu\n", operations);
-    print_packing(session->out, &space->tally);
+    print_packing(session->out, &heap->tally);
 }

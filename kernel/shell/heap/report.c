@@ -17,19 +17,19 @@ void print_site(struct sink *sink, uintptr_t site)
         sink_printf(sink, "0x%lx", site);
 }
 
-static void print_address(struct sink *sink, const struct space *space, uint64_t address)
+static void print_address(struct sink *sink, const struct script_heap *heap, uint64_t address)
 {
-    if (space)
-        sink_printf(sink, "offset %ld", (int64_t)(address - (uintptr_t)space->blocks));
+    if (heap)
+        sink_printf(sink, "offset %ld", (int64_t)(address - (uintptr_t)heap->blocks));
     else
         sink_printf(sink, "address 0x%lx", address);
 }
 
 /* The object at a payload: a live one if there is one, else the latest that was there. */
-static const struct object *object_at(const struct space *space, uint64_t payload)
+static const struct object *object_at(const struct script_heap *heap, uint64_t payload)
 {
     const struct object *best = NULL;
-    for (const struct object *at = NULL; space && (at = objects_next(&space->objects, at));) {
+    for (const struct object *at = NULL; heap && (at = objects_next(&heap->objects, at));) {
         if ((uintptr_t)at->memory == payload && (!best || at->line > best->line))
             best = at;
     }
@@ -68,11 +68,11 @@ static void print_debug_history(struct sink *sink, const struct kh_report *repor
     sink_put(sink, '\n');
 }
 
-static void print_block(struct sink *sink, const struct space *space,
+static void print_block(struct sink *sink, const struct script_heap *heap,
                         const struct kh_report *report)
 {
     bool in_hole = report->kind == KH_DOUBLE_FREE;
-    bool may_be_slot = !space && platform_has_caches() && report->kind != KH_DAMAGED_TAG;
+    bool may_be_slot = !heap && platform_has_caches() && report->kind != KH_DAMAGED_TAG;
     if (report->kind == KH_DAMAGED_SLAB)
         sink_text(sink, "  something has overwritten the header of the slab at ");
     else if (report->kind == KH_DAMAGED_TAG)
@@ -80,12 +80,12 @@ static void print_block(struct sink *sink, const struct space *space,
     else
         sink_printf(sink, "  in the %s block of %lu bytes at ", in_hole ? "free" : "used",
                     report->block_bytes);
-    print_address(sink, space,
+    print_address(sink, heap,
                   report->block -
                       (may_be_slot || report->kind == KH_DAMAGED_SLAB ? 0 : KH_HEAP_TAG_BYTES));
     sink_put(sink, '\n');
 
-    const struct object *object = object_at(space, in_hole ? report->address : report->block);
+    const struct object *object = object_at(heap, in_hole ? report->address : report->block);
     if (object)
         sink_printf(sink, "  object %u was allocated there at line %u\n", object->id, object->line);
 }
@@ -113,10 +113,10 @@ static void print_bytes(struct sink *sink, uintptr_t address, uintptr_t first, u
 }
 
 /* The byte to point at: for a damaged block of known size, its footer if that is what changed. */
-static uintptr_t culprit(const struct space *space, const struct kh_report *report)
+static uintptr_t culprit(const struct script_heap *heap, const struct kh_report *report)
 {
-    const struct object *object = object_at(space, report->block);
-    if (report->kind != KH_DAMAGED_TAG || space->debug || !object || !object->bytes)
+    const struct object *object = object_at(heap, report->block);
+    if (report->kind != KH_DAMAGED_TAG || heap->debug || !object || !object->bytes)
         return report->address;
     uint32_t payload = (uint32_t)(object->bytes + 7) / 8 * 8;
     uint32_t header;
@@ -124,34 +124,35 @@ static uintptr_t culprit(const struct space *space, const struct kh_report *repo
     return header == payload + 1 ? report->block + payload : report->address;
 }
 
-void print_report(struct sink *sink, const struct space *space, const struct kh_report *report)
+void print_report(struct sink *sink, const struct script_heap *heap, const struct kh_report *report)
 {
     const struct kh_debug_object *object = report->object;
-    uintptr_t address = space ? culprit(space, report) : report->address;
+    uintptr_t address = heap ? culprit(heap, report) : report->address;
 
     sink_printf(sink, "%s at ", kh_status_name(report->kind));
-    print_address(sink, space, address);
+    print_address(sink, heap, address);
     sink_put(sink, '\n');
     if (object)
         print_debug_history(sink, report);
     else if (report->block)
-        print_block(sink, space, report);
+        print_block(sink, heap, report);
 
-    if (space) {
-        uintptr_t first = (uintptr_t)space->blocks;
-        print_bytes(sink, address, first, first + space->bytes, first);
+    if (heap) {
+        uintptr_t first = (uintptr_t)heap->blocks;
+        print_bytes(sink, address, first, first + heap->bytes, first);
     } else if (object) {
         uintptr_t first = (uintptr_t)object->block;
         print_bytes(sink, address, first, first + object->block_bytes, 0);
     }
 }
 
-void session_report(struct session *session, struct space *space, const struct kh_report *report)
+void session_report(struct session *session, struct script_heap *heap,
+                    const struct kh_report *report)
 {
     session->damaged = true;
-    if (space)
-        space->unchecked_write = false;
+    if (heap)
+        heap->unchecked_write = false;
     events_error(&session->events, kh_status_name(report->kind));
-    print_report(diagnostic_begin(session), space, report);
+    print_report(diagnostic_begin(session), heap, report);
     diagnostic_end(session);
 }

@@ -24,8 +24,10 @@ static inline uint32_t site_id(uintptr_t site)
 
 void print_site(struct sink *sink, uintptr_t site);
 
-/* `space` is the private heap that reported, or NULL for kmalloc. Neither allocates. */
-void print_report(struct sink *sink, const struct space *space, const struct kh_report *report);
-void session_report(struct session *session, struct space *space, const struct kh_report *report);
+/* `heap` is the private heap that reported, or NULL for kmalloc. Neither allocates. */
+void print_report(struct sink *sink, const struct script_heap *heap,
+                  const struct kh_report *report);
+void session_report(struct session *session, struct script_heap *heap,
+                    const struct kh_report *report);
 
 #endif

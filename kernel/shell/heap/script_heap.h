@@ -7,9 +7,9 @@
 #include "shell/heap/objects.h"
 #include "shell/session.h"
 
-struct space {
+struct script_heap {
     struct session *session;
-    struct kh_heap *heap;   /* NULL for kmalloc */
+    struct kh_heap *own;    /* NULL for kmalloc */
     struct kh_debug *debug; /* NULL unless debugging */
     unsigned char *blocks;  /* a private heap's first header */
     size_t bytes;
@@ -28,7 +28,7 @@ struct space {
     bool closing; /* what happens to the heap now is not the script's doing */
 };
 
-struct space_options {
+struct heap_options {
     size_t bytes;
     enum kh_fit fit;
     bool no_merge;
@@ -40,35 +40,36 @@ struct space_options {
 extern const struct kh_allocator kmalloc_allocator;
 
 /* Each returns NULL after refusing the line for want of memory. */
-struct space *space_create(struct session *session, const struct space_options *options);
-struct space *space_create_growing(struct session *session);
-struct space *space_of_kernel(struct session *session);
+struct script_heap *heap_create(struct session *session, const struct heap_options *options);
+struct script_heap *heap_create_growing(struct session *session);
+struct script_heap *heap_of_kernel(struct session *session);
 
 /* Reports damage that no call has run into yet. NULL is ignored. */
-void space_destroy(struct space *space);
+void heap_destroy(struct script_heap *heap);
 
 /* Makes this the session's memory, under `format`. */
-void space_enter(struct space *space, const struct format *format, void *state);
+void heap_enter(struct script_heap *heap, const struct format *format, void *state);
 
-/* space_calls.c. Finds or adds the record for `key`; NULL after refusing the line. */
-struct object *space_object(struct space *space, uint64_t key, uint32_t id);
+/* Finds or adds the record for `key`; NULL after refusing the line. */
+struct object *heap_object(struct script_heap *heap, uint64_t key, uint32_t id);
 
 /* These three return whether they succeeded, and keep the object and the tally up to date. */
-bool space_alloc(struct space *space, struct object *object, uint64_t bytes, uint64_t alignment);
-bool space_realloc(struct space *space, struct object *object, uint64_t bytes);
-bool space_free(struct space *space, struct object *object, int64_t offset);
+bool heap_alloc(struct script_heap *heap, struct object *object, uint64_t bytes,
+                uint64_t alignment);
+bool heap_realloc(struct script_heap *heap, struct object *object, uint64_t bytes);
+bool heap_free(struct script_heap *heap, struct object *object, int64_t offset);
 
 /* Returns whether all is well; damage has been reported. */
-bool space_check(struct space *space);
+bool heap_check(struct script_heap *heap);
 
 /*
  * Tells the event stream about the live objects on kmalloc, whose other blocks are not a script's.
  */
-void space_announce_objects(struct space *space);
+void heap_announce_objects(struct script_heap *heap);
 
-/* space_walk.c: a format's `walk`, and a heap's block as an extent. */
-bool space_walk(struct session *session, bool with_owners, extent_visitor *visit, void *context);
-struct extent space_extent(const struct space *space, const struct kh_heap_block *block,
-                           uint64_t owner);
+/* heap_walk.c: a format's `walk`, and a heap's block as an extent. */
+bool heap_walk(struct session *session, bool with_owners, extent_visitor *visit, void *context);
+struct extent heap_extent(const struct script_heap *heap, const struct kh_heap_block *block,
+                          uint64_t owner);
 
 #endif

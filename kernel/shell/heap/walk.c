@@ -1,12 +1,12 @@
-/* A space's blocks, with the ids of the objects in them. */
+/* A script heap's blocks, with the ids of the objects in them. */
 #include "shell/heap/report.h"
 #include "shell/heap/script_heap.h"
 #include "shell/platform.h"
 
 #define BLOCK_TAG_BYTES (2 * KH_HEAP_TAG_BYTES)
 
-struct space_walk {
-    struct space *space;
+struct heap_walk {
+    struct script_heap *heap;
     struct objects owners; /* keyed by the address of a block's payload */
     bool out_of_memory;
     struct extent free_slots; /* those met last, not yet passed on */
@@ -14,17 +14,17 @@ struct space_walk {
     void *context;
 };
 
-struct extent space_extent(const struct space *space, const struct kh_heap_block *block,
-                           uint64_t owner)
+struct extent heap_extent(const struct script_heap *heap, const struct kh_heap_block *block,
+                          uint64_t owner)
 {
     uintptr_t payload = (uintptr_t)block->payload;
     if (block->offset == SIZE_MAX)
         return (struct extent){payload, block->bytes, block->used, owner, 0, block->is_slot};
-    return (struct extent){payload - KH_HEAP_TAG_BYTES - (uintptr_t)space->blocks,
+    return (struct extent){payload - KH_HEAP_TAG_BYTES - (uintptr_t)heap->blocks,
                            block->bytes + BLOCK_TAG_BYTES, block->used, owner, BLOCK_TAG_BYTES};
 }
 
-static void note_owner(struct space_walk *walk, const void *payload, uint32_t id)
+static void note_owner(struct heap_walk *walk, const void *payload, uint32_t id)
 {
     struct object *entry = objects_add(&walk->owners, (uintptr_t)payload);
     if (entry)
@@ -44,11 +44,11 @@ static void count_debug_object(void *count, const struct kh_debug_object *object
     *(size_t *)count += is_script_site(object->alloc_site);
 }
 
-static void find_owners(struct space_walk *walk)
+static void find_owners(struct heap_walk *walk)
 {
-    struct space *space = walk->space;
-    if (!space->debug) {
-        for (struct object *object = NULL; (object = objects_next(&space->objects, object));) {
+    struct script_heap *heap = walk->heap;
+    if (!heap->debug) {
+        for (struct object *object = NULL; (object = objects_next(&heap->objects, object));) {
             if (object->bytes)
                 note_owner(walk, object->memory, object->id);
         }
@@ -56,13 +56,13 @@ static void find_owners(struct space_walk *walk)
     }
     /* The table must not grow during the walk, which may hold kmalloc's own lock. */
     size_t count = 0;
-    kh_debug_walk(space->debug, count_debug_object, &count);
+    kh_debug_walk(heap->debug, count_debug_object, &count);
     walk->out_of_memory = !objects_reserve(&walk->owners, count);
     if (!walk->out_of_memory)
-        kh_debug_walk(space->debug, note_debug_owner, walk);
+        kh_debug_walk(heap->debug, note_debug_owner, walk);
 }
 
-static bool pass_free_slots(struct space_walk *walk)
+static bool pass_free_slots(struct heap_walk *walk)
 {
     struct extent slots = walk->free_slots;
     walk->free_slots.slots = 0;
@@ -71,9 +71,9 @@ static bool pass_free_slots(struct space_walk *walk)
 
 static bool visit_block(void *context, const struct kh_heap_block *block)
 {
-    struct space_walk *walk = context;
+    struct heap_walk *walk = context;
     const struct object *owner = objects_find(&walk->owners, (uintptr_t)block->payload);
-    struct extent extent = space_extent(walk->space, block, owner ? owner->id : NO_OWNER);
+    struct extent extent = heap_extent(walk->heap, block, owner ? owner->id : NO_OWNER);
     struct extent *run = &walk->free_slots;
     bool is_free_slot = block->is_slot && !block->used;
     if (is_free_slot && run->slots && run->start + run->size == extent.start) {
@@ -88,17 +88,17 @@ static bool visit_block(void *context, const struct kh_heap_block *block)
     return is_free_slot || walk->visit(walk->context, &extent);
 }
 
-bool space_walk(struct session *session, bool with_owners, extent_visitor *visit, void *context)
+bool heap_walk(struct session *session, bool with_owners, extent_visitor *visit, void *context)
 {
-    struct space_walk walk = {.space = session->space, .visit = visit, .context = context};
+    struct heap_walk walk = {.heap = session->heap, .visit = visit, .context = context};
     bool walked;
 
     if (with_owners)
         find_owners(&walk);
     if (walk.out_of_memory)
         walked = refuse_for_memory(session, "the list of blocks", 0);
-    else if (walk.space->heap)
-        walked = kh_heap_walk(walk.space->heap, visit_block, &walk) == KH_OK;
+    else if (walk.heap->own)
+        walked = kh_heap_walk(walk.heap->own, visit_block, &walk) == KH_OK;
     else
         walked = kh_pool_walk(platform_pool(), visit_block, &walk) == KH_OK;
     pass_free_slots(&walk);

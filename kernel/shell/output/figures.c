@@ -76,13 +76,13 @@ void run_stats(struct session *session, const struct line *line)
         return;
 
     sink_printf(out, "used bytes: %lu\nfree bytes: %lu\n", census.bytes[true], census.bytes[false]);
-    if (session->space)
+    if (session->heap)
         sink_printf(out, "tag bytes: %lu\n", census.tag_bytes);
     sink_printf(out, "used blocks: %lu\nfree blocks: %lu\nlargest free block: %lu\nfragmentation: ",
                 census.blocks[true], census.blocks[false], census.largest_free);
     print_fragmentation(out, &census);
     sink_printf(out, "\nallocations: %lu\nfrees: %lu\n", tally->allocations, tally->frees);
-    if (!session->space || session->space->heap) {
+    if (!session->heap || session->heap->own) {
         print_packing(out, tally);
         return;
     }
