@@ -30,7 +30,7 @@ static void read_boot_information(uint32_t magic, uint32_t address)
 static void open_console(enum link_kind link, bool has_uart)
 {
     if (link == LINK_VIRTIO) {
-        if (!virtio_serial_init())
+        if (!virtio_serial_init(frames_alloc))
             panic("cannot start the virtio-serial device");
         console_open_link(&virtio_serial);
     } else if (!has_uart) {
@@ -46,7 +46,7 @@ void kernel_main(uint32_t magic, uint32_t information)
     struct options options;
 
     bool has_uart = uart_init();
-    traps_init();
+    traps_init(panic_in);
     set_cpu_number(&(const unsigned){0});
     interrupts_init(UART_IRQ);
     read_boot_information(magic, information);

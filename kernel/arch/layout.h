@@ -2,6 +2,8 @@
 #ifndef ARCH_LAYOUT_H
 #define ARCH_LAYOUT_H
 
+#define MOST_CPUS 64
+
 #define PAGE_SHIFT      12
 #define PAGE_BYTES      0x1000
 #define HUGE_PAGE_BYTES 0x200000

@@ -3,7 +3,6 @@
 #include "arch/layout.h"
 #include "arch/x86.h"
 #include "lib/string.h"
-#include "memory/frames.h"
 
 #define TABLE_ENTRIES   512
 #define ROOT_LEVEL      3 /* level 0 maps pages, level 1 huge pages */
@@ -12,6 +11,13 @@
 #define PAGE_DATA       (PAGE_PRESENT | PAGE_WRITABLE | PAGE_NO_EXECUTE)
 
 extern uint64_t page_root[TABLE_ENTRIES];
+
+static struct table_frames frames;
+
+void paging_use_frames(struct table_frames source)
+{
+    frames = source;
+}
 
 static uint64_t level_bytes(unsigned level)
 {
@@ -35,7 +41,7 @@ static uint64_t *make_entry(uintptr_t address, unsigned level)
     for (unsigned above = ROOT_LEVEL; above > level; above--) {
         uint64_t *entry = entry_in(table, above, address);
         if (!(*entry & PAGE_PRESENT)) {
-            void *frame = frames_alloc(0);
+            void *frame = frames.alloc(0);
             if (!frame)
                 return NULL;
             *entry = (uintptr_t)memset(frame, 0, PAGE_BYTES) | PAGE_PRESENT | PAGE_WRITABLE;
@@ -106,7 +112,7 @@ static void unmap_in(uint64_t *table, unsigned level, uintptr_t start, uintptr_t
             unmap_in(table_under(*entry), level - 1, start, next);
             if (!is_empty(table_under(*entry)))
                 continue;
-            frames_free(table_under(*entry), 0);
+            frames.free(table_under(*entry), 0);
         }
         *entry = 0;
     }

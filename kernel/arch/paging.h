@@ -12,7 +12,13 @@
 /* Unmaps page 0 and the stack guards; makes code read-only, and nothing else executable. */
 void paging_protect_kernel(void);
 
-/* These two take tables from the frame allocator, and return false if it has none. */
+struct table_frames {
+    void *(*alloc)(unsigned order);
+    void (*free)(void *frames, unsigned order);
+};
+
+/* Says where new tables come from. The two that follow return false if there are none left. */
+void paging_use_frames(struct table_frames source);
 bool paging_map_ram(uint64_t start, uint64_t end);
 bool paging_map(uintptr_t address, uint64_t physical, size_t pages);
 

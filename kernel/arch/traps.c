@@ -5,7 +5,6 @@
 #include "arch/interrupts.h"
 #include "arch/layout.h"
 #include "arch/x86.h"
-#include "console/panic.h"
 #include "lib/string.h"
 
 #define VECTOR_DOUBLE_FAULT 8
@@ -35,6 +34,7 @@ struct __attribute__((packed)) table_pointer {
 extern const char trap_stubs[];
 
 static struct gate gates[VECTOR_COUNT];
+static trap_reporter *report;
 
 void traps_load(struct cpu_tables *tables, void *fault_stack_top)
 {
@@ -54,8 +54,9 @@ void traps_load(struct cpu_tables *tables, void *fault_stack_top)
                      : "memory");
 }
 
-void traps_init(void)
+void traps_init(trap_reporter *reporter)
 {
+    report = reporter;
     static struct cpu_tables tables;
     for (size_t vector = 0; vector < VECTOR_COUNT; vector++) {
         uintptr_t stub = (uintptr_t)trap_stubs + vector * TRAP_STUB_BYTES;
@@ -95,13 +96,13 @@ static _Noreturn void fail_on(const struct trap_frame *frame)
     if (frame->vector == VECTOR_PAGE_FAULT) {
         uintptr_t address = read_fault_address();
         const char *access = frame->error & FAULT_WRITE ? "writing" : "reading";
-        panic_in(frame, "page fault %s 0x%lx (%s)",
-                 frame->error & FAULT_FETCH ? "executing" : access, address,
-                 page_fault_cause(frame, address));
+        report(frame, "page fault %s 0x%lx (%s)", frame->error & FAULT_FETCH ? "executing" : access,
+               address, page_fault_cause(frame, address));
     }
     const char *name = frame->vector < COUNT_OF(names) ? names[frame->vector] : NULL;
-    panic_in(frame, "%s (vector %lu, error 0x%lx)", name ? name : "exception", frame->vector,
-             frame->error);
+    report(frame, "%s (vector %lu, error 0x%lx)", name ? name : "exception", frame->vector,
+           frame->error);
+    halt_forever();
 }
 
 void trap_dispatch(struct trap_frame *frame)

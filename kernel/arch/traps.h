@@ -25,8 +25,11 @@ struct cpu_tables {
     struct task_state task_state;
 };
 
+/* Is given an exception's cause, as for printf. */
+typedef void trap_reporter(const struct trap_frame *frame, const char *format, ...);
+
 /* Once, on the first CPU. */
-void traps_init(void);
+void traps_init(trap_reporter *reporter);
 
 /* On each other CPU. Faults run on their own stack, so that a stack overflow can be reported. */
 void traps_load(struct cpu_tables *tables, void *fault_stack_top);

@@ -2,13 +2,13 @@
 
 #include <kheap/buddy.h>
 
+#include "arch/layout.h"
 #include "arch/spinlock.h"
 #include "arch/x86.h"
 #include "bench/workloads.h"
 #include "lib/string.h"
 #include "memory/kernel_heap.h"
 #include "memory/vmalloc.h"
-#include "startup/smp.h"
 #include "text/line.h"
 
 struct slot {

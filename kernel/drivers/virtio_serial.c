@@ -5,7 +5,6 @@
 #include "drivers/pci.h"
 #include "drivers/virtqueue.h"
 #include "lib/string.h"
-#include "memory/frames.h"
 
 #define VIRTIO_VENDOR     0x1af4
 #define CONSOLE_DEVICE    0x1003
@@ -56,16 +55,17 @@ static void send_control(enum control_event event)
     virtqueue_settle(&control);
 }
 
-bool virtio_serial_init(void)
+bool virtio_serial_init(frame_allocator *alloc_frames)
 {
     uint16_t port = pci_enable_io_device(VIRTIO_VENDOR, CONSOLE_DEVICE);
     if (!port || !virtio_negotiate(port, FEATURE_MULTIPORT) ||
-        !virtqueue_init(&control, port, CONTROL_SEND_QUEUE) ||
-        !virtqueue_init(&receiving, port, PORT_RECEIVE_QUEUE) || receiving.size < RECEIVE_BUFFERS ||
-        !virtqueue_init(&sending, port, PORT_SEND_QUEUE))
+        !virtqueue_init(&control, port, CONTROL_SEND_QUEUE, alloc_frames) ||
+        !virtqueue_init(&receiving, port, PORT_RECEIVE_QUEUE, alloc_frames) ||
+        receiving.size < RECEIVE_BUFFERS ||
+        !virtqueue_init(&sending, port, PORT_SEND_QUEUE, alloc_frames))
         return false;
-    receive_buffers = frames_alloc(RECEIVE_ORDER);
-    send_buffer = frames_alloc(SEND_ORDER);
+    receive_buffers = alloc_frames(RECEIVE_ORDER);
+    send_buffer = alloc_frames(SEND_ORDER);
     if (!receive_buffers || !send_buffer)
         return false;
 

@@ -8,10 +8,11 @@
 #include <stdbool.h>
 
 #include "drivers/transport.h"
+#include "drivers/virtqueue.h"
 
 extern const struct transport virtio_serial;
 
 /* False if there is no such device, or no memory for it. */
-bool virtio_serial_init(void);
+bool virtio_serial_init(frame_allocator *alloc_frames);
 
 #endif

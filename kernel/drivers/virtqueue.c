@@ -1,12 +1,13 @@
 #include "drivers/virtqueue.h"
 
+#include <kheap/buddy.h>
+
 #include <stdatomic.h>
 
 #include "arch/interrupts.h"
 #include "arch/layout.h"
 #include "arch/x86.h"
 #include "lib/string.h"
-#include "memory/frames.h"
 
 enum virtio_register {
     DEVICE_FEATURES = 0,
@@ -62,7 +63,8 @@ void virtio_start(uint16_t port)
     port_write8(port + DEVICE_STATUS, STATUS_ACKNOWLEDGE | STATUS_DRIVER | STATUS_DRIVER_OK);
 }
 
-bool virtqueue_init(struct virtqueue *queue, uint16_t port, uint16_t number)
+bool virtqueue_init(struct virtqueue *queue, uint16_t port, uint16_t number,
+                    frame_allocator *alloc_frames)
 {
     port_write16(port + QUEUE_SELECT, number);
     uint16_t size = port_read16(port + QUEUE_SIZE);
@@ -75,7 +77,7 @@ bool virtqueue_init(struct virtqueue *queue, uint16_t port, uint16_t number)
     size_t bytes =
         used_offset + sizeof(struct virtqueue_used) + size * sizeof(uint64_t) + sizeof(uint16_t);
     char *memory =
-        size ? frames_alloc(kh_buddy_order((bytes + PAGE_BYTES - 1) / PAGE_BYTES)) : NULL;
+        size ? alloc_frames(kh_buddy_order((bytes + PAGE_BYTES - 1) / PAGE_BYTES)) : NULL;
     if (!memory)
         return false;
 

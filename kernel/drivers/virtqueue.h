@@ -6,6 +6,9 @@
 #include <stddef.h>
 #include <stdint.h>
 
+/* Returns 2^order adjacent frames, or NULL. */
+typedef void *frame_allocator(unsigned order);
+
 struct virtqueue {
     uint16_t port;
     uint16_t number;
@@ -23,7 +26,8 @@ bool virtio_negotiate(uint16_t port, uint32_t features);
 void virtio_start(uint16_t port);
 
 /* False if there is no such queue, or no memory. */
-bool virtqueue_init(struct virtqueue *queue, uint16_t port, uint16_t number);
+bool virtqueue_init(struct virtqueue *queue, uint16_t port, uint16_t number,
+                    frame_allocator *alloc_frames);
 
 /* `buffer` must be mapped to itself. The device hears of it at the next virtqueue_notify. */
 void virtqueue_offer(struct virtqueue *queue, uint16_t id, void *buffer, size_t bytes,

@@ -66,6 +66,7 @@ void frames_init(struct memory_map *map)
     total_bytes = kh_buddy_free_frames(buddy) * PAGE_BYTES;
 
     /* The tables for high memory come from low frames, because the lowest go first. */
+    paging_use_frames((struct table_frames){frames_alloc, frames_free});
     for (done = 0; memory_map_next_usable(map, done, &run); done = run.end) {
         if (!paging_map_ram(run.first * PAGE_BYTES, run.end * PAGE_BYTES))
             panic("no frame for a page table");

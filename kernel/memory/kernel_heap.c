@@ -6,7 +6,6 @@
 #include "arch/spinlock.h"
 #include "console/panic.h"
 #include "memory/frames.h"
-#include "startup/smp.h"
 
 #define QUARANTINE_BYTES ((size_t)1 << 20)
 

@@ -2,8 +2,6 @@
 #ifndef STARTUP_SMP_H
 #define STARTUP_SMP_H
 
-#define MOST_CPUS 64
-
 void smp_init(void);
 unsigned smp_cpu_count(void);
 
