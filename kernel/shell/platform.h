@@ -1,6 +1,4 @@
-/*
- * All that the shell needs from the machine, besides kmalloc. The kernel has one, the host another.
- */
+/* All that the shell needs besides kmalloc. The kernel has one platform, and the host another. */
 #ifndef SHELL_PLATFORM_H
 #define SHELL_PLATFORM_H
 

@@ -1,121 +1,119 @@
-/* The way of a line: split, then offered to the format, the command tables and the recogniser. */
+/* The way of a line, from the reader or the editor to the stage; and putting the parts together. */
 #include "shell/session.h"
 
-#include "shell/commands/command.h"
-#include "shell/formats/formats.h"
-#include "shell/heap/script_heap.h"
-#include "shell/output/figures.h"
-#include "shell/platform.h"
+#include "shell/commands/handlers.h"
+#include "shell/help.h"
 
-bool session_start(struct session *session, const struct session_config *config)
+_Static_assert(MOST_COMMAND_SETS > 6 + 2 * MOST_FORMATS, "room for all that list_sets adds");
+
+static struct command_set *add_set(struct command_set *end, struct command_set set)
 {
-    *session = (struct session){.config = *config};
-    session->out = events_start(&session->events, config->results, config->mode == OUTPUT_EVENTS);
-    if (config->mode == OUTPUT_RESULTS)
-        session->out = config->results;
-
-    session->kernel_heap = heap_of_kernel(session);
-    if (session->kernel_heap)
-        heap_enter(session->kernel_heap, &native_format, NULL);
-    session->exiting = !session->kernel_heap;
-    return !session->exiting;
+    *end = set;
+    return end + (set.commands != NULL);
 }
 
-void session_leave(struct session *session)
+static void list_sets(struct command_set *end, const struct command *kernel_commands)
 {
-    if (session->format->finish)
-        session->format->finish(session);
-    if (session->config.mode == OUTPUT_FIGURES)
-        print_figures_as_json(session);
-    if (session->format->close)
-        session->format->close(session);
-    if (session->heap != session->kernel_heap)
-        heap_destroy(session->heap);
-    session->heap = NULL;
-    session->numbered = false;
+    end = add_set(end, (struct command_set){heap_commands, .needs_heap = true});
+    end = add_set(end, (struct command_set){view_commands});
+    end = add_set(end, (struct command_set){misuse_commands, .needs_heap = true});
+    end = add_set(end, (struct command_set){leak_commands, .needs_heap = true});
+    for (const struct format *const *format = format_table; *format; format++)
+        end = add_set(end, (*format)->own);
+    end = add_set(end, (struct command_set){kernel_commands});
+    for (const struct format *const *format = format_table; *format; format++)
+        end = add_set(end, (struct command_set){(*format)->openers});
+    add_set(end, (struct command_set){general_commands});
 }
 
-void session_free_state(struct session *session)
+static void run_line(void *context, const char *text, size_t length)
 {
-    kfree(session->state);
-}
-
-static bool announce_extent(void *events, const struct extent *extent)
-{
-    events_block(events, extent);
-    return true;
-}
-
-void session_enter(struct session *session, const struct format *format, void *state,
-                   struct tally *tally, struct geometry geometry)
-{
-    session->format = format;
-    session->state = state;
-    session->tally = tally;
-    session->geometry = geometry;
-    if (!session->events.enabled)
+    struct session *session = context;
+    struct diagnostics *errors = &session->errors;
+    if (session->stage.script.exiting)
         return;
-    bool is_kmalloc = session->heap && !session->heap->own;
-    events_memory(&session->events, is_kmalloc ? "kmalloc" : format->name, &geometry,
-                  session->heap && !(is_kmalloc && platform_has_caches()));
-    if (is_kmalloc)
-        heap_announce_objects(session->heap);
-    else
-        format->walk(session, true, announce_extent, &session->events);
-}
-
-static void dispatch(struct session *session, struct line *line)
-{
-    if (!prepare_tag_line(session, line))
-        return;
-    if (session->format->claim && session->format->claim(session, line))
-        return;
-    const struct command *command = command_find(session, line->words[0]);
-    if (command) {
-        drop_held_numbers(session);
-        command_run(session, command, line);
-    } else if (!recognise_format(session, line)) {
-        refuse_unknown(session, line->words[0]);
-    }
-}
-
-void session_run(struct session *session, const char *text, size_t length)
-{
-    if (session->exiting)
-        return;
-    session->line_number += session->line_number < UINT32_MAX;
+    errors->line += errors->line < UINT32_MAX;
     if (length <= LINE_MAX_BYTES) {
         line_split(&session->line, text, length);
         if (session->line.count == 0)
             return;
     }
 
-    uint64_t refused_before = session->refused_lines;
-    events_command(&session->events, session->line_number, text,
-                   length <= LINE_MAX_BYTES ? length : 0);
+    uint64_t refused_before = errors->refused_lines;
+    events_command(&session->events, errors->line, text, length <= LINE_MAX_BYTES ? length : 0);
     if (length > LINE_MAX_BYTES)
-        refuse(session, "the line is longer than %d bytes", LINE_MAX_BYTES);
+        refuse(errors, "the line is longer than %d bytes", LINE_MAX_BYTES);
     else
-        dispatch(session, &session->line);
-    if (session->refused_lines == refused_before && session->held.count == 0)
+        stage_run(&session->stage, &session->line);
+    if (errors->refused_lines == refused_before && session->stage.header.count == 0)
         session->understood_any = true;
-    events_end(&session->events, session->tally->live);
+    events_end(&session->events, session->stage.script.view.tally->live);
+}
+
+bool session_start(struct session *session, const struct session_config *config)
+{
+    struct stage *stage = &session->stage;
+    *session = (struct session){
+        .errors = {config->diagnostics, config->results, &session->events, config->name}};
+    struct sink *quoted = events_start(&session->events, config->results, config->events);
+    *stage = (struct stage){{config->events || config->figures ? quoted : config->results,
+                             &session->errors, &session->events, config->colour, config->forces_fit,
+                             config->fit},
+                            format_table,
+                            .figures = config->figures ? config->results : NULL};
+    list_sets(stage->script.sets, config->kernel_commands);
+    reader_start(&session->reader, run_line, session);
+
+    stage->kernel_heap = heap_of_kernel(&session->errors);
+    if (stage->kernel_heap)
+        format_enter_heap(&stage->script, format_table[0], NULL, stage->kernel_heap);
+    stage->script.exiting = !stage->kernel_heap;
+    return !stage->script.exiting;
+}
+
+void session_prompt(struct session *session)
+{
+    session->errors.name = NULL;
+    editor_start(&session->editor, &session->stage, session->errors.results, run_line, session);
+}
+
+bool session_feed(struct session *session, const char *bytes, size_t count)
+{
+    decoder_feed(session->editor.stage ? &session->editor.decoder : &session->reader.decoder, bytes,
+                 count);
+    return !session->stage.script.exiting;
+}
+
+void session_end_input(struct session *session)
+{
+    reader_finish(&session->reader);
+    reader_start(&session->reader, run_line, session);
 }
 
 enum exit_status session_finish(struct session *session)
 {
-    if (session->kernel_heap) {
+    struct stage *stage = &session->stage;
+    struct diagnostics *errors = &session->errors;
+    session_end_input(session);
+    if (session->editor.stage)
+        editor_finish(&session->editor);
+    if (stage->kernel_heap) {
         events_command(&session->events, 0, "", 0);
-        finish_held_numbers(session);
-        uint64_t live = session->tally->live;
-        session_leave(session);
-        heap_destroy(session->kernel_heap);
+        stage_end_header(stage);
+        uint64_t live = stage->script.view.tally->live;
+        format_leave(&stage->script);
+        heap_destroy(stage->kernel_heap);
         events_end(&session->events, live);
     }
-    diagnostics_finish(session);
-    sink_flush(session->config.results);
+    diagnostics_finish(errors);
+    if (errors->name && errors->saw_unknown && !session->understood_any) {
+        sink_text(diagnostic_begin(errors), "the input fits no format. ");
+        print_formats(errors->sink);
+        diagnostic_end(errors);
+    }
+    sink_flush(errors->results);
 
-    if (session->damaged)
+    if (errors->damaged)
         return EXIT_DAMAGE;
-    return session->refused_lines && session->config.name ? EXIT_BAD_INPUT : EXIT_RAN;
+    return errors->refused_lines && errors->name ? EXIT_BAD_INPUT : EXIT_RAN;
 }

@@ -8,20 +8,20 @@
 
 #define MOST_ORDERS 64
 
-static void run_memmap(struct session *session, const struct line *line)
+static void run_memmap(struct script *script, const struct line *line)
 {
     const struct memory_map *map = &boot_info.memory;
     (void)line;
-    sink_printf(session->out, "Multiboot %u; the kernel's own reservations are indented\n",
+    sink_printf(script->out, "Multiboot %u; the kernel's own reservations are indented\n",
                 boot_info.version);
     for (const struct region *region = map->regions; region < map->regions + map->count; region++) {
-        sink_printf(session->out, "%012lx-%012lx %14lu  %s%s\n", region->start, region->end - 1,
+        sink_printf(script->out, "%012lx-%012lx %14lu  %s%s\n", region->start, region->end - 1,
                     region->end - region->start, region->kind > REGION_DEFECTIVE ? "  " : "",
                     region_kind_name(region->kind));
     }
 }
 
-static void run_frames(struct session *session, const struct line *line)
+static void run_frames(struct script *script, const struct line *line)
 {
     uint64_t free_blocks[MOST_ORDERS] = {0};
     struct kh_buddy_block block;
@@ -30,11 +30,11 @@ static void run_frames(struct session *session, const struct line *line)
          frame += UINT64_C(1) << block.order)
         free_blocks[block.order] += block.state == KH_BUDDY_FREE;
 
-    sink_text(session->out, "order   block KiB  free blocks\n");
+    sink_text(script->out, "order   block KiB  free blocks\n");
     for (unsigned order = 0; UINT64_C(1) << order <= kh_buddy_largest_free(frames_buddy()); order++)
-        sink_printf(session->out, "%5u %11lu %12lu\n", order, (uint64_t)PAGE_BYTES / 1024 << order,
+        sink_printf(script->out, "%5u %11lu %12lu\n", order, (uint64_t)PAGE_BYTES / 1024 << order,
                     free_blocks[order]);
-    sink_printf(session->out, "free frames: %lu of %lu\n", kh_buddy_free_frames(frames_buddy()),
+    sink_printf(script->out, "free frames: %lu of %lu\n", kh_buddy_free_frames(frames_buddy()),
                 frames_total_bytes() / PAGE_BYTES);
 }
 
@@ -44,33 +44,33 @@ static void print_cache(void *out, const struct kh_cache_stats *cache)
                 cache->total_objects, cache->object_bytes, cache->slabs, cache->slab_bytes);
 }
 
-static void run_caches(struct session *session, const struct line *line)
+static void run_caches(struct script *script, const struct line *line)
 {
     (void)line;
-    sink_printf(session->out, "%-16s %9s %9s %7s %7s %10s\n", "name", "used", "objects", "size",
+    sink_printf(script->out, "%-16s %9s %9s %7s %7s %10s\n", "name", "used", "objects", "size",
                 "slabs", "bytes");
-    kernel_walk_caches(print_cache, session->out);
+    kernel_walk_caches(print_cache, script->out);
     if (!kernel_heap_has_caches())
-        sink_text(session->out, "kmalloc has no size classes; --caches turns them on\n");
+        sink_text(script->out, "kmalloc has no size classes; --caches turns them on\n");
 }
 
-static void run_selftest(struct session *session, const struct line *line)
+static void run_selftest(struct script *script, const struct line *line)
 {
     const char *suite = line->count > 1 ? line->words[1] : NULL;
     char names[256] = "";
     if (suite && !suite_exists(suite)) {
         print_suite_names(&(struct sink){.buffer = names, .capacity = sizeof names - 1});
-        refuse(session, "there is no suite '%.40s'; there are %s", suite, names);
-    } else if (!run_suites(session->out, suite)) {
-        session->damaged = true;
+        refuse(script->errors, "there is no suite '%.40s'; there are %s", suite, names);
+    } else if (!run_suites(script->out, suite)) {
+        script->errors->damaged = true;
     }
 }
 
-static void run_bench(struct session *session, const struct line *line)
+static void run_bench(struct script *script, const struct line *line)
 {
     const char *only = line->count > 1 ? line->words[1] : NULL;
-    if (!bench_run(session->out, only))
-        refuse(session, "there is no workload '%.40s'; BENCH alone runs them all", only);
+    if (!bench_run(script->out, only))
+        refuse(script->errors, "there is no workload '%.40s'; BENCH alone runs them all", only);
 }
 
 const struct command kernel_commands[] = {

@@ -5,7 +5,6 @@
 #include "arch/x86.h"
 #include "lib/string.h"
 #include "memory/vmalloc.h"
-#include "shell/commands/command.h"
 #include "shell_glue/glue.h"
 
 #define OBJECT_BYTES 24
@@ -90,7 +89,7 @@ static void leak(void)
         poke(kmalloc(OBJECT_BYTES));
 }
 
-void run_crash(struct session *session, const struct line *line)
+void run_crash(struct script *script, const struct line *line)
 {
     static const char *const names[] = {"null",           "code", "data",  "stack",       "guard",
                                         "opcode",         "hang", "reset", "double-free", "overrun",
@@ -100,8 +99,8 @@ void run_crash(struct session *session, const struct line *line)
         hang,          reset,         free_twice,   overrun,        write_after_free, leak};
     _Static_assert(COUNT_OF(names) == COUNT_OF(bugs) + 1, "a name for each bug");
 
-    int kind = read_choice(session, "the kind", line->words[1], names);
-    sink_flush(session->config.results);
+    int kind = read_choice(script->errors, "the kind", line->words[1], names);
+    sink_flush(script->errors->results);
     if (kind >= 0)
         bugs[kind]();
 }

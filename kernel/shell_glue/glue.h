@@ -1,8 +1,8 @@
-/* Where the shell meets the machine: what it runs, its platform, and the commands that need a
- * kernel. */
+/* Where the shell meets the kernel: what it runs, its platform, and the kernel's own commands. */
 #ifndef SHELL_GLUE_GLUE_H
 #define SHELL_GLUE_GLUE_H
 
+#include "shell/session.h"
 #include "startup/options.h"
 
 /* Runs the self-tests, the modules, the link's script or the prompt, as the options say. */
@@ -10,7 +10,7 @@ enum exit_status run_shell(const struct options *options);
 
 extern const struct command kernel_commands[];
 
-void run_crash(struct session *session, const struct line *line);
+void run_crash(struct script *script, const struct line *line);
 
 /* Has platform_interrupted look for Ctrl-C, starting afresh. */
 void platform_watch_for_interrupt(void);

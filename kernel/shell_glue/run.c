@@ -2,20 +2,23 @@
 #include "lib/string.h"
 #include "memory/frames.h"
 #include "memory/kernel_heap.h"
-#include "shell/editor/editor.h"
 #include "shell/heap/report.h"
-#include "shell/input/reader.h"
 #include "shell/platform.h"
 #include "shell_glue/glue.h"
 #include "startup/smp.h"
 
 static struct session session;
-static struct script script;
 static char input[16 << 10];
 
 static void report_in_session(const struct kh_report *report)
 {
-    session_report(&session, NULL, report);
+    report_misuse(&session.errors, NULL, report);
+}
+
+static void run_text(const char *text, size_t length)
+{
+    session_feed(&session, text, length);
+    session_end_input(&session);
 }
 
 static void run_selftest_option(const char *suite)
@@ -23,50 +26,37 @@ static void run_selftest_option(const char *suite)
     char text[64];
     struct sink command = {.buffer = text, .capacity = sizeof text};
     sink_printf(&command, "SELFTEST %s", suite);
-    session_run(&session, text, command.used);
+    run_text(text, command.used);
 }
 
-static void run_modules(void)
+static void run_console(bool with_prompt)
 {
-    for (size_t i = 0; i < boot_info.module_count; i++) {
-        const struct module *module = &boot_info.modules[i];
-        script_start(&script, &session);
-        script_feed(&script, (const char *)module->start, module->end - module->start);
-        script_finish(&script);
+    if (with_prompt) {
+        sink_printf(&console_results, "\nkheap %s: %lu MiB, %u CPU%s. Try HELP.\n", KH_VERSION,
+                    frames_total_bytes() >> 20, smp_cpu_count(), plural(smp_cpu_count()));
+        session_prompt(&session);
     }
-}
-
-static void run_linked_script(void)
-{
-    script_start(&script, &session);
-    for (size_t count; !session.exiting && (count = console_read(input, sizeof input));)
-        script_feed(&script, input, count);
-    script_finish(&script);
-}
-
-static void run_prompt(void)
-{
-    static struct editor editor;
-    sink_printf(&console_results, "\nkheap %s: %lu MiB, %u CPU%s. Try HELP.\n", KH_VERSION,
-                frames_total_bytes() >> 20, smp_cpu_count(), plural(smp_cpu_count()));
-    session.config.name = NULL;
-    editor_start(&editor, &session, &console_results);
-    for (size_t count; !session.exiting && (count = console_read(input, sizeof input));) {
-        platform_watch_for_interrupt();
-        editor_feed(&editor, input, count);
+    size_t count = 0;
+    while (session_feed(&session, input, count) && (count = console_read(input, sizeof input))) {
+        if (with_prompt)
+            platform_watch_for_interrupt();
     }
-    editor_finish(&editor);
 }
 
 enum exit_status run_shell(const struct options *options)
 {
     static struct kh_faults faults;
-    struct session_config config = options->session;
-    config.results = &console_results;
-    config.diagnostics = &console_diagnostics;
-    config.kernel_commands = kernel_commands;
-    config.name = options->link != LINK_NONE ? "" : "module"; /* the runner knows the file's name */
-
+    const struct session_config config = {
+        .results = &console_results,
+        .diagnostics = &console_diagnostics,
+        .name = options->link != LINK_NONE ? "" : "module", /* the runner knows the file's name */
+        .events = options->output == OUTPUT_EVENTS,
+        .figures = options->output == OUTPUT_FIGURES,
+        .colour = options->colour,
+        .forces_fit = options->forces_fit,
+        .fit = options->fit,
+        .kernel_commands = kernel_commands,
+    };
     if (options->unknown[0]) {
         sink_printf(&console_diagnostics, "ignoring the unknown kernel option '%s'\n",
                     options->unknown);
@@ -81,10 +71,10 @@ enum exit_status run_shell(const struct options *options)
     bool has_work = options->selftest || boot_info.module_count > 0;
     if (options->selftest)
         run_selftest_option(options->suite);
-    run_modules();
-    if (options->shell || (!has_work && options->link == LINK_NONE))
-        run_prompt();
-    else if (!has_work)
-        run_linked_script();
+    for (const struct module *module = boot_info.modules;
+         module < boot_info.modules + boot_info.module_count; module++)
+        run_text((const char *)module->start, module->end - module->start);
+    if (options->shell || !has_work)
+        run_console(options->shell || options->link == LINK_NONE);
     return session_finish(&session);
 }

@@ -1,8 +1,9 @@
 #include "startup/options.h"
 
 #include "drivers/fw_cfg.h"
+#include "lib/sink.h"
 #include "lib/string.h"
-#include "shell/commands/command.h"
+#include "text/line.h"
 #include "text/number.h"
 
 static void copy_word(char *to, size_t capacity, const char *word)
@@ -25,8 +26,8 @@ static bool take_setting(struct options *options, const char *word)
     }
     for (size_t i = 0; (value = word_after(word, "fit=")) && fit_names[i]; i++) {
         if (word_is(value, fit_names[i])) {
-            options->session.fit = (enum kh_fit)i;
-            return options->session.forces_fit = true;
+            options->fit = (enum kh_fit)i;
+            return options->forces_fit = true;
         }
     }
     return false;
@@ -47,11 +48,11 @@ static void take_option(struct options *options, const char *word)
     else if (word_is(word, "selftest"))
         options->selftest = true;
     else if (word_is(word, "colour"))
-        options->session.colour = true;
+        options->colour = true;
     else if (word_is(word, "json"))
-        options->session.mode = OUTPUT_EVENTS;
+        options->output = OUTPUT_EVENTS;
     else if (word_is(word, "figures"))
-        options->session.mode = OUTPUT_FIGURES;
+        options->output = OUTPUT_FIGURES;
     else if (!take_setting(options, word) && !options->unknown[0])
         copy_word(options->unknown, sizeof options->unknown, word);
 }

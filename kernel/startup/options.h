@@ -2,13 +2,20 @@
 #ifndef STARTUP_OPTIONS_H
 #define STARTUP_OPTIONS_H
 
-#include "shell/session.h"
+#include <kheap/base.h>
+
 #include "startup/multiboot.h"
 
 enum link_kind {
     LINK_NONE,
     LINK_UART,
     LINK_VIRTIO
+};
+
+enum output_kind {
+    OUTPUT_RESULTS,
+    OUTPUT_EVENTS,
+    OUTPUT_FIGURES
 };
 
 struct options {
@@ -19,8 +26,11 @@ struct options {
     bool selftest;
     char suite[32];
     uint64_t fail_nth;
-    struct session_config session; /* the mode, colour and fit */
-    char unknown[48];              /* the first word that made no sense */
+    bool colour;
+    enum output_kind output;
+    bool forces_fit;
+    enum kh_fit fit;
+    char unknown[48]; /* the first word that made no sense */
 };
 
 /* Reads the loader's command line, then QEMU's fw_cfg file opt/kheap/options. */

@@ -8,6 +8,8 @@
 #define DOS_END_OF_FILE       0x1a
 #define FULL_WIDTH_SHIFT      (0xff01 - '!')
 
+const char *const fit_names[] = {"first", "next", "best", "worst", NULL};
+
 static bool is_space(uint32_t code)
 {
     return code == '\t' || code == '\v' || code == '\f' || code == DOS_END_OF_FILE ||

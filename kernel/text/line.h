@@ -18,10 +18,16 @@ struct line {
     char text[2 * LINE_MAX_BYTES + 2];
 };
 
+/* `text` is UTF-8 or any 8-bit encoding. A `length` over LINE_MAX_BYTES says only that it was. */
+typedef void line_taker(void *context, const char *text, size_t length);
+
 /* `length` is at most LINE_MAX_BYTES. */
 void line_split(struct line *line, const char *text, size_t length);
 
 void line_drop_first(struct line *line);
+
+/* In the order of enum kh_fit, and ending with NULL. */
+extern const char *const fit_names[];
 
 static inline char to_lower(char letter)
 {

@@ -1,6 +1,6 @@
 #include "text/number.h"
 
-#include "shell/session.h"
+#include "text/line.h"
 
 static unsigned digit_value(char digit)
 {
@@ -47,48 +47,4 @@ bool is_number(const char *word, enum notation notation)
 {
     struct number ignored;
     return number_parse(word, notation, &ignored);
-}
-
-static bool read_magnitude(struct session *session, const char *word,
-                           const struct argument *argument, struct number *number)
-{
-    static const char *const written[] = {
-        [DECIMAL] = "a whole decimal number",
-        [DECIMAL_OR_HEX] = "a whole number (decimal or 0x)",
-        [SIZE_NOTATION] = "a whole number (decimal or 0x, with K, M or G if you like)",
-        [HEX] = "a hexadecimal number",
-    };
-    if (!number_parse(word, argument->notation, number))
-        return refuse(session, "%s '%.40s' is not %s", argument->name, word,
-                      written[argument->notation]);
-    if (!number->too_large && number->magnitude <= argument->most)
-        return true;
-    if (argument->notation == HEX)
-        return refuse(session, "%s %.40s does not fit: the most is %lx", argument->name, word,
-                      argument->most);
-    return refuse(session, "%s %.40s does not fit: the most is %lu", argument->name, word,
-                  argument->most);
-}
-
-bool read_number(struct session *session, const char *word, const struct argument *argument,
-                 uint64_t *value)
-{
-    struct number number;
-    if (!read_magnitude(session, word, argument, &number))
-        return false;
-    *value = number.magnitude;
-    if (number.negative || number.magnitude < argument->least)
-        return refuse(session, "%s must be at least %lu, not %.40s", argument->name,
-                      argument->least, word);
-    return true;
-}
-
-bool read_signed(struct session *session, const char *word, const struct argument *argument,
-                 int64_t *value)
-{
-    struct number number;
-    if (!read_magnitude(session, word, argument, &number))
-        return false;
-    *value = number.negative ? -(int64_t)number.magnitude : (int64_t)number.magnitude;
-    return true;
 }

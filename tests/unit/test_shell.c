@@ -1,7 +1,6 @@
 /* The shell, when memory runs out and when input arrives in pieces. */
-#include "shell/commands/command.h"
-#include "shell/input/reader.h"
 #include "shell/platform.h"
+#include "shell/session.h"
 #include "unit/environment.h"
 #include "unit/harness.h"
 
@@ -24,18 +23,16 @@ struct outcome {
     char diagnostics[OUTPUT_BYTES];
 };
 
+static struct session session;
+
 static void run_script(struct outcome *outcome, const char *bytes, size_t length, size_t piece)
 {
-    static struct session session;
-    static struct script script;
     struct sink results = {.buffer = outcome->results, .capacity = OUTPUT_BYTES - 1};
     struct sink diagnostics = {.buffer = outcome->diagnostics, .capacity = OUTPUT_BYTES - 1};
     memset(outcome, 0, sizeof *outcome);
     session_start(&session, &(struct session_config){&results, &diagnostics, .name = "test"});
-    script_start(&script, &session);
     for (size_t at = 0; at < length; at += piece)
-        script_feed(&script, bytes + at, MIN(piece, length - at));
-    script_finish(&script);
+        session_feed(&session, bytes + at, MIN(piece, length - at));
     outcome->status = session_finish(&session);
 }
 
@@ -89,11 +86,10 @@ static void input_may_be_cut_anywhere(void)
 static void every_example_in_help_runs(void)
 {
     struct outcome *outcome = test_memory(sizeof *outcome);
-    const struct session *no_machine =
-        memset(test_memory(sizeof *no_machine), 0, sizeof *no_machine);
     const struct command *command;
     size_t count = 0;
-    for (; (command = command_at(no_machine, count)); count++) {
+    run_script(outcome, "", 0, 1); /* which lists the commands */
+    for (; (command = command_at(&session.stage.script, count)); count++) {
         run_script(outcome, command->example, strlen(command->example), 64);
         CHECK(outcome->status == EXIT_RAN && contains(command->example, command->name));
     }

@@ -1,21 +1,13 @@
 #include "shell/commands/command.h"
 
 #include "lib/string.h"
-#include "shell/formats/formats.h"
 
 #define LONGEST_NAME 12
 
-const char *const fit_names[] = {"first", "next", "best", "worst", NULL};
-
-const struct command *command_at(const struct session *session, size_t index)
+const struct command *command_at(const struct script *script, size_t index)
 {
-    const struct command *const tables[] = {
-        heap_commands,    view_commands,  misuse_commands,
-        leak_commands,    buddy_commands, session->config.kernel_commands,
-        general_commands,
-    };
-    for (size_t i = 0; i < COUNT_OF(tables); i++) {
-        for (const struct command *command = tables[i]; command && command->name; command++) {
+    for (const struct command_set *set = script->sets; set->commands; set++) {
+        for (const struct command *command = set->commands; command->name; command++) {
             if (index-- == 0)
                 return command;
         }
@@ -32,32 +24,24 @@ static const struct command *find_in(const struct command *table, const char *wo
     return NULL;
 }
 
-const struct command *command_find(const struct session *session, const char *word)
+const struct command *command_find(const struct script *script, const char *word)
 {
-    bool tagged = session->heap != NULL;
-    const struct command *const tables[] = {
-        session->format->commands,
-        tagged ? heap_commands : NULL,
-        view_commands,
-        tagged ? misuse_commands : NULL,
-        tagged ? leak_commands : NULL,
-        session->config.kernel_commands,
-        general_commands,
-    };
-    const struct command *command = NULL;
-    for (size_t i = 0; i < COUNT_OF(tables) && !command; i++)
-        command = find_in(tables[i], word);
+    const struct command *command = find_in(script->own_commands, word);
+    for (const struct command_set *set = script->sets; set->commands && !command; set++) {
+        if (!set->needs && (script->heap || !set->needs_heap))
+            command = find_in(set->commands, word);
+    }
     return command;
 }
 
-void command_run(struct session *session, const struct command *command, const struct line *line)
+void command_run(struct script *script, const struct command *command, const struct line *line)
 {
     size_t arguments = line->count - 1;
     if (arguments >= command->least_arguments && arguments <= command->most_arguments) {
-        command->run(session, line);
+        command->run(script, line);
         return;
     }
-    refuse(session, "too %s arguments: the command is %s%s%s",
+    refuse(script->errors, "too %s arguments: the command is %s%s%s",
            arguments < command->least_arguments ? "few" : "many", command->name,
            *command->arguments ? " " : "", command->arguments);
 }
@@ -85,15 +69,15 @@ static size_t edit_distance(const char *a, const char *b)
     return cost[rows][columns];
 }
 
-static const char *nearest_name(const struct session *session, const char *word)
+static const char *nearest_name(const struct script *script, const char *word)
 {
     size_t length = strlen(word);
     size_t least = length > 4 ? 3 : 2;
     const char *nearest = NULL;
     const struct command *command;
-    for (size_t i = 0; length <= LONGEST_NAME && (command = command_at(session, i)); i++) {
+    for (size_t i = 0; length <= LONGEST_NAME && (command = command_at(script, i)); i++) {
         size_t distance = edit_distance(word, command->name);
-        if (distance < least && command_find(session, command->name)) {
+        if (distance < least && command_find(script, command->name)) {
             least = distance;
             nearest = command->name;
         }
@@ -101,39 +85,25 @@ static const char *nearest_name(const struct session *session, const char *word)
     return nearest;
 }
 
-void refuse_unknown(struct session *session, const char *word)
+void refuse_unknown(struct script *script, const struct line *line, const char *word)
 {
+    struct diagnostics *errors = script->errors;
+    const struct command_set *set = script->sets;
     const char *nearest;
-    if (session->line.has_nul) {
-        session->saw_unknown = true;
-        refuse(session, "the line has NUL bytes: is this a binary file, or UTF-16 with no mark?");
-    } else if (find_in(buddy_commands, word) && !word_is(word, "SHOW")) {
-        refuse(session, "%s needs a buddy allocator: start with BUDDY RAM SMALLEST", word);
-    } else if (find_in(heap_commands, word) || find_in(misuse_commands, word) ||
-               find_in(leak_commands, word)) {
-        refuse(session, "%s is not part of a %s script: select a heap with HEAP", word,
-               session->format->name);
-    } else if ((nearest = nearest_name(session, word))) {
-        refuse(session, "unknown command '%.40s': did you mean %s?", word, nearest);
+    while (set->commands && !find_in(set->commands, word))
+        set++;
+    if (line->has_nul) {
+        errors->saw_unknown = true;
+        refuse(errors, "the line has NUL bytes: is this a binary file, or UTF-16 with no mark?");
+    } else if (set->needs) {
+        refuse(errors, "%s needs %s", word, set->needs);
+    } else if (set->needs_heap) {
+        refuse(errors, "%s is not part of a %s script: select a heap with HEAP", word,
+               script->view.kind);
+    } else if ((nearest = nearest_name(script, word))) {
+        refuse(errors, "unknown command '%.40s': did you mean %s?", word, nearest);
     } else {
-        session->saw_unknown = true;
-        refuse(session, "unknown command '%.40s'%s", word,
-               session->config.name ? "" : ": try HELP");
+        errors->saw_unknown = true;
+        refuse(errors, "unknown command '%.40s'%s", word, errors->name ? "" : ": try HELP");
     }
-}
-
-int read_choice(struct session *session, const char *what, const char *word,
-                const char *const *choices)
-{
-    char buffer[128] = "";
-    struct sink list = {.buffer = buffer, .capacity = sizeof buffer - 1};
-    for (int i = 0; choices[i]; i++) {
-        if (word_is(word, choices[i]))
-            return i;
-        if (i > 0)
-            sink_text(&list, choices[i + 1] ? ", " : " or ");
-        sink_text(&list, choices[i]);
-    }
-    refuse(session, "%s must be %s, not '%.40s'", what, buffer, word);
-    return -1;
 }

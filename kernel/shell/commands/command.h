@@ -1,32 +1,63 @@
-/* The command tables, and finding a command in them. Each table ends with an empty entry. */
+/* Commands, what they work on, and finding one by its name. */
 #ifndef SHELL_COMMANDS_COMMAND_H
 #define SHELL_COMMANDS_COMMAND_H
 
-#include "shell/session.h"
+#include "shell/commands/arguments.h"
+#include "shell/heap/script_heap.h"
+#include "text/line.h"
 
-extern const struct command heap_commands[];   /* need a tagged heap */
-extern const struct command misuse_commands[]; /* the same */
-extern const struct command leak_commands[];   /* the same */
-extern const struct command view_commands[];   /* work on any memory */
-extern const struct command general_commands[];
+#define MOST_COMMAND_SETS 32
+
+struct script;
+
+struct command {
+    const char *name;
+    const char *arguments;
+    unsigned char least_arguments;
+    unsigned char most_arguments;
+    void (*run)(struct script *script, const struct line *line);
+    const char *summary;
+    const char *example; /* lines that run as they stand */
+};
+
+struct command_set {
+    const struct command *commands; /* ends with an empty entry */
+    bool needs_heap;
+    const char
+        *needs; /* if not NULL, it applies only as `own_commands`, and this says how to get there */
+};
+
+struct script {
+    struct sink *out;
+    struct diagnostics *errors;
+    struct events *events;
+    bool colour;
+    bool forces_fit; /* `fit` overrides whatever the script asks for */
+    enum kh_fit fit;
+    bool exiting;
+    struct command_set sets[MOST_COMMAND_SETS]; /* in the order of HELP; an empty one ends them */
+
+    /* These belong to the format in force. */
+    struct view view;
+    struct script_heap *heap; /* NULL unless its memory is a tagged heap */
+    const struct command *own_commands;
+    void *state;
+};
 
 /* Every command, whether or not it applies now: the first if `index` is 0; NULL past the last. */
-const struct command *command_at(const struct session *session, size_t index);
+const struct command *command_at(const struct script *script, size_t index);
 
 /* The command of that name that applies now, or NULL. */
-const struct command *command_find(const struct session *session, const char *word);
+const struct command *command_find(const struct script *script, const char *word);
 
-void command_run(struct session *session, const struct command *command, const struct line *line);
+void command_run(struct script *script, const struct command *command, const struct line *line);
 
-/* Says why the word is no command here, or what it may have meant. */
-void refuse_unknown(struct session *session, const char *word);
+/* Says why a word of the line is no command here, or what it may have meant. */
+void refuse_unknown(struct script *script, const struct line *line, const char *word);
 
-/* The index of `word` in `choices`, which ends with NULL. Else refuses the line and returns -1. */
-int read_choice(struct session *session, const char *what, const char *word,
-                const char *const *choices);
-
-void print_formats(struct sink *sink);
-
-extern const char *const fit_names[]; /* in the order of enum kh_fit */
+static inline enum kh_fit script_fit(const struct script *script, enum kh_fit asked)
+{
+    return script->forces_fit ? script->fit : asked;
+}
 
 #endif

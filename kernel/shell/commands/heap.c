@@ -1,7 +1,6 @@
 /* The everyday commands on a tagged heap. */
-#include "shell/commands/heap.h"
 #include "lib/string.h"
-#include "shell/commands/command.h"
+#include "shell/commands/handlers.h"
 #include "shell/platform.h"
 
 #define SHOW_BATCH 256 /* words */
@@ -9,87 +8,86 @@
 const struct argument id_argument = {"id", DECIMAL, 0, MAX_ID};
 static const struct argument size_argument = {"size", SIZE_NOTATION, 1, UINT64_MAX};
 
-void print_outcome(struct session *session, bool succeeded, const char *verb, uint64_t id)
+void print_outcome(struct script *script, bool succeeded, const char *verb, uint64_t id)
 {
-    sink_text(session->out, succeeded ? "succeeded to " : "failed to ");
-    sink_text(session->out, verb);
-    sink_text(session->out, " object ");
-    sink_printf(session->out, "%lu\n", id);
+    sink_text(script->out, succeeded ? "succeeded to " : "failed to ");
+    sink_text(script->out, verb);
+    sink_text(script->out, " object ");
+    sink_printf(script->out, "%lu\n", id);
 }
 
-void print_invalid_access(struct session *session)
+void print_invalid_access(struct script *script)
 {
-    sink_text(session->out, "invalid memory access\n");
+    sink_text(script->out, "invalid memory access\n");
 }
 
-bool read_object(struct session *session, const char *word, struct object **object)
+bool read_object(struct script *script, const char *word, struct object **object)
 {
     int64_t id;
-    if (!read_signed(session, word, &id_argument, &id))
+    if (!read_signed(script->errors, word, &id_argument, &id))
         return false;
-    *object = objects_find(&session->heap->objects, (uint64_t)id);
+    *object = objects_find(&script->heap->objects, (uint64_t)id);
     return true;
 }
 
-static bool read_alignment(struct session *session, const struct line *line, uint64_t *alignment)
+static bool read_alignment(struct script *script, const struct line *line, uint64_t *alignment)
 {
     static const struct argument argument = {"alignment", SIZE_NOTATION, 1, UINT64_MAX};
     *alignment = 1;
     if (line->count == 3)
         return true;
     if (line->count != 5 || !word_is(line->words[3], "ALIGN"))
-        return refuse(session, "only ALIGN N may follow the size");
-    if (!read_number(session, line->words[4], &argument, alignment))
+        return refuse(script->errors, "only ALIGN N may follow the size");
+    if (!read_number(script->errors, line->words[4], &argument, alignment))
         return false;
     return (*alignment & (*alignment - 1)) == 0 ||
-           refuse(session, "alignment %.40s is not a power of two", line->words[4]);
+           refuse(script->errors, "alignment %.40s is not a power of two", line->words[4]);
 }
 
-static void run_alloc(struct session *session, const struct line *line)
+static void run_alloc(struct script *script, const struct line *line)
 {
-    struct script_heap *heap = session->heap;
+    struct script_heap *heap = script->heap;
     uint64_t id;
     uint64_t bytes;
     uint64_t alignment;
-    if (!read_number(session, line->words[1], &id_argument, &id) ||
-        !read_number(session, line->words[2], &size_argument, &bytes) ||
-        !read_alignment(session, line, &alignment))
+    if (!read_number(script->errors, line->words[1], &id_argument, &id) ||
+        !read_number(script->errors, line->words[2], &size_argument, &bytes) ||
+        !read_alignment(script, line, &alignment))
         return;
     if (id > heap->highest_id) {
         heap->tally.failures++;
-        print_outcome(session, false, "alloc", id);
+        print_outcome(script, false, "alloc", id);
         return;
     }
     struct object *object = heap_object(heap, id, (uint32_t)id);
     if (object && !object->bytes)
-        print_outcome(session, heap_alloc(heap, object, bytes, alignment), "alloc", id);
-    else if (object &&
-             !session->config.forces_fit) /* else it retries what failed under another fit */
-        refuse(session, "object %lu is still allocated, from line %u", id, object->line);
+        print_outcome(script, heap_alloc(heap, object, bytes, alignment), "alloc", id);
+    else if (object && !script->forces_fit) /* else it retries what another fit failed */
+        refuse(script->errors, "object %lu is still allocated, from line %u", id, object->line);
 }
 
-static void run_free(struct session *session, const struct line *line)
+static void run_free(struct script *script, const struct line *line)
 {
     struct object *object;
-    if (!read_object(session, line->words[1], &object))
+    if (!read_object(script, line->words[1], &object))
         return;
-    if (object && object->bytes && heap_free(session->heap, object, 0))
-        print_outcome(session, true, "free", object->key);
+    if (object && object->bytes && heap_free(script->heap, object, 0))
+        print_outcome(script, true, "free", object->key);
     else
-        print_invalid_access(session);
+        print_invalid_access(script);
 }
 
-static void run_realloc(struct session *session, const struct line *line)
+static void run_realloc(struct script *script, const struct line *line)
 {
     struct object *object;
     uint64_t bytes;
-    if (!read_object(session, line->words[1], &object) ||
-        !read_number(session, line->words[2], &size_argument, &bytes))
+    if (!read_object(script, line->words[1], &object) ||
+        !read_number(script->errors, line->words[2], &size_argument, &bytes))
         return;
     if (object && object->bytes)
-        print_outcome(session, heap_realloc(session->heap, object, bytes), "realloc", object->key);
+        print_outcome(script, heap_realloc(script->heap, object, bytes), "realloc", object->key);
     else
-        print_invalid_access(session);
+        print_invalid_access(script);
 }
 
 /* Eight hex digits, in the order of a little-endian store: one nibble is spread to each byte. */
@@ -142,18 +140,18 @@ static bool show_row(void *context, const struct extent *block)
     return !platform_interrupted();
 }
 
-static void run_show(struct session *session, const struct line *line)
+static void run_show(struct script *script, const struct line *line)
 {
-    const struct script_heap *heap = session->heap;
+    const struct script_heap *heap = script->heap;
     (void)line;
     if (heap->own) {
         size_t bytes = heap->grows ? heap->tally.high_water : heap->bytes;
-        show_words(session->out, heap->blocks, bytes / sizeof(uint32_t));
+        show_words(script->out, heap->blocks, bytes / sizeof(uint32_t));
         return;
     }
-    sink_printf(session->out, "%12s  %8s  %10s  %8s  owner\n", "address", "header", "payload",
+    sink_printf(script->out, "%12s  %8s  %10s  %8s  owner\n", "address", "header", "payload",
                 "footer");
-    heap_walk(session, true, show_row, session->out);
+    heap_walk(&script->view, true, show_row, script->out);
 }
 
 const struct command heap_commands[] = {

@@ -1,5 +1,5 @@
 /* LEAKS and MARK: the live objects, grouped by the place that allocated them. */
-#include "shell/commands/command.h"
+#include "shell/commands/handlers.h"
 #include "shell/heap/report.h"
 
 /* One site's objects. */
@@ -74,14 +74,14 @@ static void print_leak(struct sink *out, const struct leak *leak)
     sink_put(out, '\n');
 }
 
-static void run_leaks(struct session *session, const struct line *line)
+static void run_leaks(struct script *script, const struct line *line)
 {
-    struct leak_list list = {.heap = session->heap};
+    struct leak_list list = {.heap = script->heap};
     (void)line;
     gather(&list);
     list.leaks = kcalloc(list.capacity + 1, sizeof(struct leak));
     if (!list.leaks) {
-        refuse_for_memory(session, "the list of leaks", 0);
+        refuse_for_memory(script->errors, "the list of leaks", 0);
         return;
     }
     gather(&list);
@@ -94,19 +94,19 @@ static void run_leaks(struct session *session, const struct line *line)
             group.bytes += list.leaks[i].bytes;
             group.count++;
         }
-        print_leak(session->out, &group);
+        print_leak(script->out, &group);
         total += group.bytes;
     }
-    sink_printf(session->out, "total: %lu byte%s in %zu object%s\n", total, plural(total),
+    sink_printf(script->out, "total: %lu byte%s in %zu object%s\n", total, plural(total),
                 list.count, plural(list.count));
     kfree(list.leaks);
 }
 
-static void run_mark(struct session *session, const struct line *line)
+static void run_mark(struct script *script, const struct line *line)
 {
-    struct script_heap *heap = session->heap;
+    struct script_heap *heap = script->heap;
     (void)line;
-    heap->mark_line = session->line_number;
+    heap->mark_line = script->errors->line;
     heap->mark_serial = heap->debug ? kh_debug_mark(heap->debug) : 0;
 }
 

@@ -1,7 +1,6 @@
 /* Commands that make bugs on purpose, and find them. None can reach outside a private heap. */
 #include "lib/string.h"
-#include "shell/commands/command.h"
-#include "shell/commands/heap.h"
+#include "shell/commands/handlers.h"
 #include "shell/platform.h"
 
 #define READ_ROW_BYTES 16
@@ -16,14 +15,14 @@ struct access {
 };
 
 /* ID and OFFSET come first; COUNT, if given, is word `count_word`. */
-static bool read_access(struct session *session, const struct line *line, size_t count_word,
+static bool read_access(struct script *script, const struct line *line, size_t count_word,
                         struct access *access)
 {
     access->count = 1;
-    return read_object(session, line->words[1], &access->object) &&
-           read_signed(session, line->words[2], &offset_argument, &access->offset) &&
+    return read_object(script, line->words[1], &access->object) &&
+           read_signed(script->errors, line->words[2], &offset_argument, &access->offset) &&
            (line->count <= count_word ||
-            read_number(session, line->words[count_word], &count_argument, &access->count));
+            read_number(script->errors, line->words[count_word], &count_argument, &access->count));
 }
 
 static bool lies_within(uint64_t offset, uint64_t count, uint64_t size)
@@ -37,82 +36,84 @@ static bool stays_in_object(const struct access *access)
 }
 
 /* The bytes to touch; NULL, with the result printed, if that is not allowed. */
-static unsigned char *resolve(struct session *session, const struct access *access)
+static unsigned char *resolve(struct script *script, const struct access *access)
 {
-    const struct script_heap *heap = session->heap;
+    const struct script_heap *heap = script->heap;
     if (access->object && access->object->memory) {
         uintptr_t first = (uintptr_t)access->object->memory + (uintptr_t)access->offset;
         if (heap->own ? lies_within(first - (uintptr_t)heap->blocks, access->count, heap->bytes)
                       : stays_in_object(access))
             return (unsigned char *)first;
     }
-    print_invalid_access(session);
+    print_invalid_access(script);
     return NULL;
 }
 
-static void run_write(struct session *session, const struct line *line)
+static void run_write(struct script *script, const struct line *line)
 {
     static const struct argument byte_argument = {"byte", DECIMAL_OR_HEX, 0, UINT8_MAX};
     struct access access;
     uint64_t byte;
-    if (!read_access(session, line, 4, &access) ||
-        !read_number(session, line->words[3], &byte_argument, &byte))
+    if (!read_access(script, line, 4, &access) ||
+        !read_number(script->errors, line->words[3], &byte_argument, &byte))
         return;
-    unsigned char *bytes = resolve(session, &access);
+    unsigned char *bytes = resolve(script, &access);
     if (!bytes)
         return;
     memset(bytes, (int)byte, access.count);
-    session->heap->unchecked_write |= !stays_in_object(&access);
-    print_outcome(session, true, "write", access.object->key);
+    script->heap->unchecked_write |= !stays_in_object(&access);
+    print_outcome(script, true, "write", access.object->key);
 }
 
-static void run_read(struct session *session, const struct line *line)
+static void run_read(struct script *script, const struct line *line)
 {
     struct access access;
     const unsigned char *bytes =
-        read_access(session, line, 3, &access) ? resolve(session, &access) : NULL;
+        read_access(script, line, 3, &access) ? resolve(script, &access) : NULL;
     for (uint64_t i = 1; bytes && i <= access.count; i++) {
         bool ends_row = i % READ_ROW_BYTES == 0 || i == access.count;
-        sink_printf(session->out, "%02x%c", bytes[i - 1], ends_row ? '\n' : ' ');
+        sink_printf(script->out, "%02x%c", bytes[i - 1], ends_row ? '\n' : ' ');
         if (ends_row && platform_interrupted())
             break;
     }
 }
 
-static void run_rawfree(struct session *session, const struct line *line)
+static void run_rawfree(struct script *script, const struct line *line)
 {
     struct object *object;
     int64_t offset = 0;
-    if (!read_object(session, line->words[1], &object) ||
-        (line->count > 2 && !read_signed(session, line->words[2], &offset_argument, &offset)))
+    if (!read_object(script, line->words[1], &object) ||
+        (line->count > 2 &&
+         !read_signed(script->errors, line->words[2], &offset_argument, &offset)))
         return;
-    if (!session->heap->own)
-        refuse(session,
+    if (!script->heap->own)
+        refuse(script->errors,
                "RAWFREE could free the kernel's own memory: select a private heap with HEAP");
-    else if (object && object->memory && heap_free(session->heap, object, offset))
-        print_outcome(session, true, "free", object->key);
+    else if (object && object->memory && heap_free(script->heap, object, offset))
+        print_outcome(script, true, "free", object->key);
     else
-        print_invalid_access(session);
+        print_invalid_access(script);
 }
 
-static void run_check(struct session *session, const struct line *line)
+static void run_check(struct script *script, const struct line *line)
 {
     (void)line;
-    sink_text(session->out, heap_check(session->heap) ? "heap is sound\n" : "heap is damaged\n");
+    sink_text(script->out, heap_check(script->heap) ? "heap is sound\n" : "heap is damaged\n");
 }
 
-static bool read_rate(struct session *session, const struct line *line, struct kh_faults *faults)
+static bool read_rate(struct script *script, const struct line *line, struct kh_faults *faults)
 {
     static const struct argument rate_argument = {"percentage", DECIMAL, 0, 100};
     static const struct argument seed_argument = {"seed", DECIMAL_OR_HEX, 0, UINT64_MAX};
     uint64_t percent;
-    if (!read_number(session, line->words[2], &rate_argument, &percent))
+    if (!read_number(script->errors, line->words[2], &rate_argument, &percent))
         return false;
     faults->per_million = (uint32_t)percent * 10000;
-    return line->count == 3 || read_number(session, line->words[4], &seed_argument, &faults->seed);
+    return line->count == 3 ||
+           read_number(script->errors, line->words[4], &seed_argument, &faults->seed);
 }
 
-static void run_fail(struct session *session, const struct line *line)
+static void run_fail(struct script *script, const struct line *line)
 {
     static const struct argument nth_argument = {"N", DECIMAL, 1, UINT64_MAX};
     struct kh_faults faults = {0};
@@ -120,13 +121,14 @@ static void run_fail(struct session *session, const struct line *line)
     bool has_seed = line->count == 5 && word_is(line->words[3], "SEED");
 
     if (word_is(line->words[1], "NTH") && line->count == 3)
-        valid = read_number(session, line->words[2], &nth_argument, &faults.nth);
+        valid = read_number(script->errors, line->words[2], &nth_argument, &faults.nth);
     else if (word_is(line->words[1], "PERCENT") && (line->count == 3 || has_seed))
-        valid = read_rate(session, line, &faults);
+        valid = read_rate(script, line, &faults);
     else if (!word_is(line->words[1], "off") || line->count != 2)
-        valid = refuse(session, "the command is FAIL NTH N, FAIL PERCENT P [SEED S] or FAIL off");
+        valid = refuse(script->errors,
+                       "the command is FAIL NTH N, FAIL PERCENT P [SEED S] or FAIL off");
     if (valid)
-        session->heap->faults = faults;
+        script->heap->faults = faults;
 }
 
 const struct command misuse_commands[] = {

@@ -1,7 +1,6 @@
 /* Commands that show the memory of any format. */
 #include "lib/string.h"
-#include "shell/commands/command.h"
-#include "shell/output/figures.h"
+#include "shell/commands/handlers.h"
 #include "shell/platform.h"
 
 #define MAP_COLUMNS          64
@@ -22,14 +21,14 @@ static bool print_block_line(void *context, const struct extent *block)
     return !platform_interrupted();
 }
 
-static void run_blocks(struct session *session, const struct line *line)
+static void run_blocks(struct script *script, const struct line *line)
 {
     (void)line;
-    walk_in_use(session, true, print_block_line, session->out);
+    view_walk(&script->view, true, print_block_line, script->out);
 }
 
 struct map {
-    struct session *session;
+    struct script *script;
     uint64_t blocks;
     uint64_t total;
     uint64_t position;
@@ -53,14 +52,14 @@ static size_t columns_for(const struct map *map, uint64_t bytes)
 
 static void set_colour(const struct map *map, const char *colour)
 {
-    if (map->session->config.colour)
-        sink_text(map->session->out, colour);
+    if (map->script->colour)
+        sink_text(map->script->out, colour);
 }
 
 static bool draw_labelled(void *context, const struct extent *block)
 {
     struct map *map = context;
-    struct sink *out = map->session->out;
+    struct sink *out = map->script->out;
     char text[24];
     struct sink label = {.buffer = text, .capacity = sizeof text};
     if (block->used && block->owner != NO_OWNER)
@@ -88,7 +87,7 @@ static bool shade_columns(void *context, const struct extent *block)
 
 static void draw_shaded(const struct map *map)
 {
-    struct sink *out = map->session->out;
+    struct sink *out = map->script->out;
     sink_put(out, '|');
     for (size_t column = 0; column < MAP_COLUMNS; column++) {
         const bool *has = map->has[column];
@@ -98,19 +97,47 @@ static void draw_shaded(const struct map *map)
     set_colour(map, PLAIN_COLOUR);
 }
 
-static void run_map(struct session *session, const struct line *line)
+static void run_map(struct script *script, const struct line *line)
 {
-    struct map map = {.session = session};
+    struct map map = {.script = script};
     (void)line;
-    if (!walk_in_use(session, false, measure_block, &map))
+    if (!view_walk(&script->view, false, measure_block, &map))
         return;
     bool labelled = map.blocks <= MOST_LABELLED_BLOCKS;
-    if (!walk_in_use(session, labelled, labelled ? draw_labelled : shade_columns, &map))
+    if (!view_walk(&script->view, labelled, labelled ? draw_labelled : shade_columns, &map))
         return;
     if (!labelled)
         draw_shaded(&map);
-    sink_printf(session->out, "|\n%lu bytes in %lu block%s: %s, . free\n", map.total, map.blocks,
+    sink_printf(script->out, "|\n%lu bytes in %lu block%s: %s, . free\n", map.total, map.blocks,
                 plural(map.blocks), labelled ? "ID# used" : "# used, + partly used");
+}
+
+static void run_stats(struct script *script, const struct line *line)
+{
+    struct census census;
+    struct sink *out = script->out;
+    const struct tally *tally = script->view.tally;
+    (void)line;
+    if (!view_count(&script->view, &census))
+        return;
+
+    sink_printf(out, "used bytes: %lu\nfree bytes: %lu\n", census.bytes[true], census.bytes[false]);
+    if (script->heap)
+        sink_printf(out, "tag bytes: %lu\n", census.tag_bytes);
+    sink_printf(out, "used blocks: %lu\nfree blocks: %lu\nlargest free block: %lu\nfragmentation: ",
+                census.blocks[true], census.blocks[false], census.largest_free);
+    print_fragmentation(out, &census);
+    sink_printf(out, "\nallocations: %lu\nfrees: %lu\n", tally->allocations, tally->frees);
+    if (!script->heap || script->heap->own) {
+        print_packing(out, tally);
+        return;
+    }
+    struct kh_pool_stats pool = kh_pool_get_stats(platform_pool());
+    print_demand(out, tally);
+    sink_printf(out, "arenas: %zu\nbytes of frames: %zu\npeak bytes of frames: %zu\n", pool.arenas,
+                pool.held_bytes, pool.peak_held_bytes);
+    if (platform_has_caches())
+        sink_printf(out, "slabs: %zu\nbytes of slabs: %zu\n", pool.slabs, pool.slab_bytes);
 }
 
 const struct command view_commands[] = {

@@ -1,170 +1,124 @@
 #include "shell/editor/editor.h"
 
-#include <kheap/kmalloc.h>
-
 #include "lib/string.h"
-#include "text/utf8.h"
 
-#define PROMPT       "kheap> "
 #define CTRL(letter) ((letter) - '@')
 #define ESCAPE       0x1b
 #define DELETE       0x7f
 
-#define FIRST_WIDE_CHARACTER 0x2e80 /* near enough: CJK and full-width forms take two columns */
-
-/* Prints text[from, to), or only measures it if `screen` is NULL. Returns its columns. */
-static size_t show(const struct editor *editor, struct sink *screen, size_t from, size_t to)
+static size_t character_before(const struct field *field, size_t at)
 {
-    size_t columns = 0;
-    for (size_t step; from < to; from += step) {
-        uint32_t code;
-        step = utf8_decode(editor->text + from, to - from, &code);
-        bool safe = is_printable(code) && code != UTF8_REPLACEMENT;
-        if (screen)
-            sink_write(screen, safe ? editor->text + from : "?", safe ? step : 1);
-        columns += safe && code >= FIRST_WIDE_CHARACTER ? 2 : 1;
-    }
-    return columns;
-}
-
-void editor_redraw(struct editor *editor)
-{
-    sink_text(editor->screen, "\r" PROMPT);
-    show(editor, editor->screen, 0, editor->length);
-    sink_text(editor->screen, "\x1b[K");
-    if (editor->cursor < editor->length)
-        sink_printf(editor->screen, "\x1b[%zuD",
-                    show(editor, NULL, editor->cursor, editor->length));
-    editor->shown = editor->length;
-}
-
-void editor_insert(struct editor *editor, char byte)
-{
-    if (editor->length == LINE_MAX_BYTES) {
-        editor->overflowed = true;
-        return;
-    }
-    char *at = editor->text + editor->cursor;
-    memmove(at + 1, at, editor->length++ - editor->cursor++);
-    *at = byte;
-    if (editor->cursor < editor->length) {
-        editor_redraw(editor);
-    } else if (editor->length - editor->shown >= utf8_announced(editor->text[editor->shown])) {
-        show(editor, editor->screen, editor->shown, editor->length);
-        editor->shown = editor->length;
-    }
-}
-
-static size_t character_before(const struct editor *editor, size_t at)
-{
-    while (at > 0 && (editor->text[--at] & 0xc0) == 0x80)
+    while (at > 0 && (field->text[--at] & 0xc0) == 0x80)
         continue;
     return at;
 }
 
-static size_t character_after(const struct editor *editor, size_t at)
+static size_t character_after(const struct field *field, size_t at)
 {
-    while (at < editor->length && ++at < editor->length && (editor->text[at] & 0xc0) == 0x80)
+    while (at < field->length && ++at < field->length && (field->text[at] & 0xc0) == 0x80)
         continue;
     return at;
 }
 
-static size_t word_before(const struct editor *editor, size_t at)
+static size_t word_before(const struct field *field, size_t at)
 {
-    while (at > 0 && editor->text[at - 1] == ' ')
+    while (at > 0 && field->text[at - 1] == ' ')
         at--;
-    while (at > 0 && editor->text[at - 1] != ' ')
+    while (at > 0 && field->text[at - 1] != ' ')
         at--;
     return at;
 }
 
-static void erase(struct editor *editor, size_t from, size_t to)
+static void erase(struct field *field, size_t from, size_t to)
 {
-    memmove(editor->text + from, editor->text + to, editor->length - to);
-    editor->length -= to - from;
-    editor->cursor = from;
-    editor->overflowed &= editor->length > 0;
-    editor_redraw(editor);
+    memmove(field->text + from, field->text + to, field->length - to);
+    field->length -= to - from;
+    field->cursor = from;
+    field->overflowed &= field->length > 0;
+    field_redraw(field);
 }
 
-static void move_to(struct editor *editor, size_t at)
+static void move_to(struct field *field, size_t at)
 {
-    editor->cursor = at;
-    editor_redraw(editor);
+    field->cursor = at;
+    field_redraw(field);
 }
 
 static void start_line(struct editor *editor)
 {
-    editor->length = editor->cursor = editor->shown = editor->recalled = 0;
-    editor->overflowed = false;
-    if (!editor->session->exiting)
-        sink_text(editor->screen, PROMPT);
+    editor->history.recalled = 0;
+    editor->field.length = 0;
+    if (!editor->stage->script.exiting)
+        field_start(&editor->field);
 }
 
 static void submit(struct editor *editor)
 {
-    sink_put(editor->screen, '\n');
-    sink_flush(editor->screen);
-    history_add(editor);
-    session_run(editor->session, editor->text, editor->length + editor->overflowed);
+    sink_put(editor->field.screen, '\n');
+    sink_flush(editor->field.screen);
+    history_add(&editor->history, &editor->field);
+    editor->take_line(editor->context, editor->field.text,
+                      editor->field.length + editor->field.overflowed);
     start_line(editor);
 }
 
 static void end_or_delete(struct editor *editor)
 {
-    if (editor->length > 0) {
-        erase(editor, editor->cursor, character_after(editor, editor->cursor));
+    if (editor->field.length > 0) {
+        erase(&editor->field, editor->field.cursor,
+              character_after(&editor->field, editor->field.cursor));
         return;
     }
-    sink_put(editor->screen, '\n');
-    editor->session->exiting = true;
+    sink_put(editor->field.screen, '\n');
+    editor->stage->script.exiting = true;
 }
 
 static void take_control_key(struct editor *editor, char key)
 {
+    struct field *field = &editor->field;
     switch (key) {
     case '\r':
     case '\n':
         submit(editor);
         break;
     case '\t':
-        editor_complete(editor);
+        complete_command(editor->stage, field);
         break;
     case '\b':
     case DELETE:
-        erase(editor, character_before(editor, editor->cursor), editor->cursor);
+        erase(field, character_before(field, field->cursor), field->cursor);
         break;
     case CTRL('A'):
-        move_to(editor, 0);
+        move_to(field, 0);
         break;
     case CTRL('B'):
-        move_to(editor, character_before(editor, editor->cursor));
+        move_to(field, character_before(field, field->cursor));
         break;
     case CTRL('C'):
-        sink_text(editor->screen, "^C\n");
+        sink_text(field->screen, "^C\n");
         start_line(editor);
         break;
     case CTRL('D'):
         end_or_delete(editor);
         break;
     case CTRL('E'):
-        move_to(editor, editor->length);
+        move_to(field, field->length);
         break;
     case CTRL('F'):
-        move_to(editor, character_after(editor, editor->cursor));
+        move_to(field, character_after(field, field->cursor));
         break;
     case CTRL('K'):
-        erase(editor, editor->cursor, editor->length);
+        erase(field, field->cursor, field->length);
         break;
     case CTRL('N'):
     case CTRL('P'):
-        history_recall(editor, key == CTRL('P'));
+        history_recall(&editor->history, field, key == CTRL('P'));
         break;
     case CTRL('U'):
-        erase(editor, 0, editor->cursor);
+        erase(field, 0, field->cursor);
         break;
     case CTRL('W'):
-        erase(editor, word_before(editor, editor->cursor), editor->cursor);
+        erase(field, word_before(field, field->cursor), field->cursor);
         break;
     case ESCAPE:
         editor->escape = AFTER_ESCAPE;
@@ -207,7 +161,7 @@ static bool take_escape_byte(struct editor *editor, char byte)
         return true;
     }
     char key = key_for_sequence(editor->escape_number, byte);
-    if (key != CTRL('D') || editor->length > 0) /* Delete on an empty line must not exit */
+    if (key != CTRL('D') || editor->field.length > 0) /* Delete on an empty line must not exit */
         take_control_key(editor, key);
     return true;
 }
@@ -215,7 +169,7 @@ static bool take_escape_byte(struct editor *editor, char byte)
 static void take_keys(void *context, const char *text, size_t length)
 {
     struct editor *editor = context;
-    for (size_t i = 0; i < length && !editor->session->exiting; i++) {
+    for (size_t i = 0; i < length && !editor->stage->script.exiting; i++) {
         char byte = text[i];
         bool completes_crlf = editor->after_cr && byte == '\n';
         editor->after_cr = byte == '\r';
@@ -224,25 +178,21 @@ static void take_keys(void *context, const char *text, size_t length)
         if ((unsigned char)byte < ' ' || byte == DELETE)
             take_control_key(editor, byte);
         else
-            editor_insert(editor, byte);
+            field_insert(&editor->field, byte);
     }
 }
 
-void editor_start(struct editor *editor, struct session *session, struct sink *screen)
+void editor_start(struct editor *editor, struct stage *stage, struct sink *screen,
+                  line_taker *take_line, void *context)
 {
-    *editor = (struct editor){.session = session, .screen = screen, .decoder = {take_keys, editor}};
+    *editor = (struct editor){stage, take_line, context, {take_keys, editor}, {screen}};
     start_line(editor);
-}
-
-void editor_feed(struct editor *editor, const char *bytes, size_t count)
-{
-    decoder_feed(&editor->decoder, bytes, count);
 }
 
 void editor_finish(struct editor *editor)
 {
-    if (editor->length > 0 && !editor->session->exiting)
+    if (editor->field.length > 0 && !editor->stage->script.exiting)
         submit(editor);
-    for (size_t i = 0; i < COUNT_OF(editor->history); i++)
-        kfree(editor->history[i]);
+    for (size_t i = 0; i < COUNT_OF(editor->history.lines); i++)
+        kfree(editor->history.lines[i]);
 }

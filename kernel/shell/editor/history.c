@@ -1,43 +1,41 @@
 /* The editor's history. If memory runs out, a line is simply not remembered. */
-#include <kheap/kmalloc.h>
-
 #include "lib/string.h"
-#include "shell/editor/editor.h"
+#include "shell/editor/helpers.h"
 
-static char *copy_line(const struct editor *editor)
+static char *copy_line(const struct field *field)
 {
-    char *copy = kzalloc(editor->length + 1);
-    return copy ? memcpy(copy, editor->text, editor->length) : NULL;
+    char *copy = kzalloc(field->length + 1);
+    return copy ? memcpy(copy, field->text, field->length) : NULL;
 }
 
-void history_add(struct editor *editor)
+void history_add(struct history *history, struct field *field)
 {
-    char **history = editor->history;
-    editor->text[editor->length] = '\0';
-    if (editor->length == 0 || (history[1] && strcmp(history[1], editor->text) == 0))
+    char **lines = history->lines;
+    field->text[field->length] = '\0';
+    if (field->length == 0 || (lines[1] && strcmp(lines[1], field->text) == 0))
         return;
-    char *copy = copy_line(editor);
+    char *copy = copy_line(field);
     if (!copy)
         return;
-    kfree(history[HISTORY_LINES]);
-    memmove(&history[2], &history[1], (HISTORY_LINES - 1) * sizeof history[0]);
-    history[1] = copy;
+    kfree(lines[HISTORY_LINES]);
+    memmove(&lines[2], &lines[1], (HISTORY_LINES - 1) * sizeof lines[0]);
+    lines[1] = copy;
 }
 
-void history_recall(struct editor *editor, bool older)
+void history_recall(struct history *history, struct field *field, bool older)
 {
-    char **history = editor->history;
-    if (older ? editor->recalled == HISTORY_LINES || !history[editor->recalled + 1]
-              : editor->recalled == 0)
+    char **lines = history->lines;
+    if (older ? history->recalled == HISTORY_LINES || !lines[history->recalled + 1]
+              : history->recalled == 0)
         return;
-    if (editor->recalled == 0) {
-        kfree(history[0]);
-        history[0] = copy_line(editor);
+    if (history->recalled == 0) {
+        kfree(lines[0]);
+        lines[0] = copy_line(field);
     }
-    editor->recalled = older ? editor->recalled + 1 : editor->recalled - 1;
-    const char *line = history[editor->recalled] ? history[editor->recalled] : "";
-    editor->length = editor->cursor = strlen(line);
-    editor->overflowed = false;
-    memcpy(editor->text, line, editor->length);
-    editor_redraw(editor);
+    history->recalled = older ? history->recalled + 1 : history->recalled - 1;
+    const char *line = lines[history->recalled] ? lines[history->recalled] : "";
+    field->length = field->cursor = strlen(line);
+    field->overflowed = false;
+    memcpy(field->text, line, field->length);
+    field_redraw(field);
 }

@@ -1,92 +1,141 @@
-/*
- * Which format is this? Most say so in their first line. Lines of one number are held: two and a
- * request make a partition script, and four a malloc-lab trace.
- */
+/* Whose line is this? And changing from one format to the next. */
+#include "shell/formats/format.h"
+
 #include "lib/string.h"
-#include "shell/formats/formats.h"
-#include "text/number.h"
+#include "shell/platform.h"
 
-void drop_held_numbers(struct session *session)
+void format_leave(struct script *script)
 {
-    struct held_numbers *held = &session->held;
-    if (held->count == 0)
-        return;
-    session->saw_unknown = true;
-    refuse_at(session, held->lines[0],
-              "incomplete header: a tag script begins with two numbers on one line, a partition "
-              "script with two lines of one number, and a malloc-lab trace with four");
-    held->count = 0;
+    struct stage *stage = stage_of(script);
+    if (stage->format->finish)
+        stage->format->finish(script);
+    if (stage->figures)
+        print_figures_as_json(stage->figures, &script->view);
+    if (stage->format->close)
+        stage->format->close(script);
+    else
+        kfree(script->state);
+    if (script->heap != stage->kernel_heap)
+        heap_destroy(script->heap);
+    script->heap = NULL;
+    memset(stage->notes, 0, sizeof stage->notes);
 }
 
-static bool start_held_partitions(struct session *session)
+static bool announce_extent(void *events, const struct extent *extent)
 {
-    struct held_numbers header = session->held;
-    session->held.count = 0;
-    return start_partitions(session, &header);
-}
-
-void finish_held_numbers(struct session *session)
-{
-    if (session->held.count == 2)
-        start_held_partitions(session);
-    drop_held_numbers(session);
-}
-
-static void hold_number(struct session *session, const char *word)
-{
-    static const struct argument argument = {"header number", DECIMAL, 0, INT64_MAX};
-    struct held_numbers *held = &session->held;
-    if (!read_signed(session, word, &argument, &held->values[held->count]))
-        return;
-    held->lines[held->count++] = session->line_number;
-    if (held->count == COUNT_OF(held->values)) {
-        held->count = 0;
-        start_rep(session, held);
-    }
-}
-
-static bool is_all_numbers(const struct line *line)
-{
-    for (size_t i = 0; i < line->count; i++) {
-        if (!is_number(line->words[i], line->count == 1 ? DECIMAL : SIZE_NOTATION))
-            return false;
-    }
+    events_block(events, extent);
     return true;
 }
 
-static void take_partition_request(struct session *session, struct line *line)
+void format_enter(struct script *script, const struct format *format, void *state, struct view view)
 {
-    if (session->held.count == 2) {
-        if (start_held_partitions(session))
-            session->format->claim(session, line);
+    stage_of(script)->format = format;
+    script->own_commands = format->own.commands;
+    script->state = state;
+    script->view = view;
+    script->view.kind = format->name;
+    if (!script->events->enabled)
         return;
-    }
-    drop_held_numbers(session);
-    refuse(session,
-           "a partition request needs a header: the algorithm and the capacity, a line each");
+    bool is_kmalloc = script->heap && !script->heap->own;
+    events_memory(script->events, is_kmalloc ? "kmalloc" : format->name, &view.geometry,
+                  script->heap && !(is_kmalloc && platform_has_caches()));
+    if (is_kmalloc)
+        heap_announce_objects(script->heap);
+    else
+        view.walk(&view, true, announce_extent, script->events);
 }
 
-bool recognise_format(struct session *session, struct line *line)
+void format_enter_heap(struct script *script, const struct format *format, void *state,
+                       struct script_heap *heap)
 {
-    bool numbers = line->count <= 3 && is_all_numbers(line);
-    if (numbers && line->count == 1) {
-        hold_number(session, line->words[0]);
-    } else if (numbers) {
-        if (line->count == 3)
-            session->held.count = 0; /* they were numbered blank lines */
-        drop_held_numbers(session);
-        start_tags(session, line, line->count == 3);
-    } else if (is_partition_request(line)) {
-        take_partition_request(session, line);
-    } else if (opens_ring(line)) {
-        drop_held_numbers(session);
-        start_default_ring(session, line);
-    } else if (is_ftrace_event(line)) {
-        drop_held_numbers(session);
-        if (start_ftrace(session))
-            session->format->claim(session, line);
-    } else {
+    struct geometry geometry = {.size = heap->bytes, .grows = heap->grows};
+    script->heap = heap;
+    format_enter(script, format, state, (struct view){heap_walk, heap, &heap->tally, geometry});
+}
+
+bool format_open_heap(struct script *script, const struct format *format, size_t state_bytes,
+                      const char *what, struct heap_options options)
+{
+    void *state = kzalloc(state_bytes);
+    if (!state)
+        return refuse_for_memory(script->errors, what, 0);
+    options.fit = script_fit(script, options.fit);
+    struct script_heap *heap = heap_create(script->errors, options);
+    if (!heap) {
+        kfree(state);
         return false;
     }
+    format_leave(script);
+    format_enter_heap(script, format, state, heap);
     return true;
+}
+
+void drop_header(struct script *script)
+{
+    struct stage *stage = stage_of(script);
+    if (stage->header.count == 0)
+        return;
+    char text[200] = "";
+    struct sink hints = {.buffer = text, .capacity = sizeof text - 1};
+    for (const struct format *const *format = stage->formats; *format; format++)
+        sink_text(&hints, (*format)->header_hint ? (*format)->header_hint : "");
+    script->errors->saw_unknown = true;
+    refuse_at(script->errors, stage->header.lines[0], "incomplete header: %s", text);
+    stage->header.count = 0;
+}
+
+static void offer_header(struct stage *stage, bool at_end)
+{
+    for (const struct format *const *format = stage->formats; *format; format++) {
+        if ((*format)->take_header)
+            (*format)->take_header(&stage->script, at_end);
+    }
+    if (at_end || stage->header.count == COUNT_OF(stage->header.values))
+        drop_header(&stage->script);
+}
+
+void stage_end_header(struct stage *stage)
+{
+    offer_header(stage, true);
+}
+
+static void hold_number(struct stage *stage, const char *word)
+{
+    static const struct argument argument = {"header number", DECIMAL, 0, INT64_MAX};
+    struct header *header = &stage->header;
+    if (!read_signed(stage->script.errors, word, &argument, &header->values[header->count]))
+        return;
+    header->lines[header->count++] = stage->script.errors->line;
+    offer_header(stage, false);
+}
+
+static bool is_recognised(struct stage *stage, struct line *line)
+{
+    for (size_t i = 0; stage->formats[i]; i++) {
+        if (stage->formats[i]->recognise &&
+            stage->formats[i]->recognise(&stage->script, line, stage->notes[i]))
+            return true;
+    }
+    return false;
+}
+
+void stage_run(struct stage *stage, struct line *line)
+{
+    struct script *script = &stage->script;
+    for (size_t i = 0; stage->formats[i]; i++) {
+        if (stage->formats[i]->prepare &&
+            !stage->formats[i]->prepare(script, line, stage->notes[i]))
+            return;
+    }
+    if (stage->format->claim && stage->format->claim(script, line))
+        return;
+    const struct command *command = command_find(script, line->words[0]);
+    if (command) {
+        drop_header(script);
+        command_run(script, command, line);
+    } else if (is_lone_number(line)) {
+        hold_number(stage, line->words[0]);
+    } else if (!is_recognised(stage, line)) {
+        refuse_unknown(script, line, line->words[0]);
+    }
 }

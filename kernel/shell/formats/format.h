@@ -1,79 +1,83 @@
-/* What a script format is to the session: commands, and a view of the memory that they manage. */
+/* A format is one file, with a struct format that table.c lists. Any function in it may be NULL. */
 #ifndef SHELL_FORMATS_FORMAT_H
 #define SHELL_FORMATS_FORMAT_H
 
-#include "text/line.h"
+#include "shell/commands/command.h"
 
-#include <stdint.h>
-
-struct session;
-
-#define NO_OWNER UINT64_MAX
-
-struct command {
-    const char *name;
-    const char *arguments;
-    unsigned char least_arguments;
-    unsigned char most_arguments;
-    void (*run)(struct session *session, const struct line *line);
-    const char *summary;
-    const char *example; /* lines that run as they stand */
-};
-
-/* A block in any format. */
-struct extent {
-    uint64_t start; /* from the start of the memory */
-    uint64_t size;  /* tags included */
-    bool used;
-    uint64_t owner; /* object id or process id */
-    unsigned tag_bytes;
-    unsigned slots; /* of a slab, of which free neighbours are one extent; else 0 */
-};
-
-/* Returns whether to go on. */
-typedef bool extent_visitor(void *context, const struct extent *extent);
-
-/* What a script has asked of its memory. Sizes are those requested. */
-struct tally {
-    uint64_t allocations;
-    uint64_t frees;
-    uint64_t failures;
-    uint64_t live;
-    uint64_t peak_live;
-    uint64_t high_water;
-};
-
-struct geometry {
-    uint64_t base;
-    uint64_t size;
-    uint64_t unit; /* a buddy allocator's smallest block; else 0 */
-    bool grows;    /* far larger than it needs to be: only the part below high water counts */
-};
+#define MOST_FORMATS 12
 
 struct format {
     const char *name;
-    const struct command *commands; /* ends with an empty entry; may be NULL */
+    const char *example;     /* its line in the list of formats */
+    const char *header_hint; /* its part of the sentence about headers of numbers, if it has one */
+    const char *letters;     /* commands of one letter that can start it */
+    const struct command *openers; /* they start it, from anywhere */
+    struct command_set own;
 
-    /* Runs a line that is not a plain command, if it is this format's. May be NULL. */
-    bool (*claim)(struct session *session, struct line *line);
+    /*
+     * These three are called whichever format is in force, in the table's order. The first sees
+     * each line before all else, and returns whether to run it. The second hears when the header
+     * has grown, or the input has ended. The third is offered a line that is no command, and
+     * returns whether it was its own. `notes` are 16 bytes for the format to keep, which are zeroed
+     * when any format ends.
+     */
+    bool (*prepare)(struct script *script, struct line *line, void *notes);
+    void (*take_header)(struct script *script, bool at_end);
+    bool (*recognise)(struct script *script, struct line *line, void *notes);
 
-    /* Visits the blocks in address order; owners cost extra. False after an error. */
-    bool (*walk)(struct session *session, bool with_owners, extent_visitor *visit, void *context);
-
-    /* The script is over: print what is owed. May be NULL. */
-    void (*finish)(struct session *session);
-
-    /* Gives back what the state holds. May be NULL. */
-    void (*close)(struct session *session);
+    /* While it is in force: runs a line if it is its own; prints what is owed; frees the state. */
+    bool (*claim)(struct script *script, struct line *line);
+    void (*finish)(struct script *script);
+    void (*close)(struct script *script); /* if NULL, kfree does */
 };
 
-static inline void tally_grow(struct tally *tally, uint64_t more_live, uint64_t end)
+/* It ends with NULL. The first is in force at the start, on kmalloc. */
+extern const struct format *const format_table[];
+
+/* Lines of one number, held until it is clear whose header they are. */
+struct header {
+    size_t count;
+    int64_t values[4];
+    uint32_t lines[4];
+};
+
+/* A script, with what outlasts the formats that come and go in it. */
+struct stage {
+    struct script script; /* first, so that a script is its stage */
+    const struct format *const *formats;
+    const struct format *format;
+    struct script_heap *kernel_heap;
+    struct sink *figures; /* if not NULL, gets a JSON line for each memory when it is done with */
+    struct header header;
+    uint64_t notes[MOST_FORMATS][2];
+};
+
+/* Offers a line to the format in force, the commands, and the other formats. */
+void stage_run(struct stage *stage, struct line *line);
+void stage_end_header(struct stage *stage);
+
+/* A format that has all it needs leaves the old one and enters. If not, it has changed nothing. */
+void format_leave(struct script *script);
+void format_enter(struct script *script, const struct format *format, void *state,
+                  struct view view);
+void format_enter_heap(struct script *script, const struct format *format, void *state,
+                       struct script_heap *heap);
+
+/* Does all that, with a new heap and `state_bytes` of zeroes. False after refusing the line. */
+bool format_open_heap(struct script *script, const struct format *format, size_t state_bytes,
+                      const char *what, struct heap_options options);
+
+/* Reports held numbers that nothing came of. */
+void drop_header(struct script *script);
+
+static inline struct stage *stage_of(struct script *script)
 {
-    tally->live += more_live;
-    if (tally->live > tally->peak_live)
-        tally->peak_live = tally->live;
-    if (end > tally->high_water)
-        tally->high_water = end;
+    return (struct stage *)script;
+}
+
+static inline bool is_lone_number(const struct line *line)
+{
+    return line->count == 1 && is_number(line->words[0], DECIMAL);
 }
 
 #endif

@@ -2,10 +2,8 @@
 #include <kheap/buddy.h>
 
 #include "lib/string.h"
-#include "shell/formats/formats.h"
 #include "shell/formats/trace.h"
 #include "shell/platform.h"
-#include "text/number.h"
 
 #define MOST_FRAMES (UINT64_C(1) << 24) /* 64 GiB of 4 KiB pages */
 #define MOST_ORDER  24
@@ -82,11 +80,6 @@ static struct event event_in(const struct line *line)
     return (struct event){NO_EVENT, NULL, 0};
 }
 
-bool is_ftrace_event(const struct line *line)
-{
-    return event_in(line).kind != NO_EVENT;
-}
-
 /* `key` is a field's name and its equals sign. NULL if the event has no such field. */
 static const char *field_of(const struct event *event, const char *key)
 {
@@ -96,13 +89,13 @@ static const char *field_of(const struct event *event, const char *key)
     return value;
 }
 
-static bool read_field(struct session *session, const struct event *event,
+static bool read_field(struct diagnostics *errors, const struct event *event,
                        const struct argument *argument, uint64_t *value)
 {
     const char *text = field_of(event, argument->name);
     if (!text)
-        return refuse(session, "the event has no %s field", argument->name);
-    return read_number(session, text, argument, value);
+        return refuse(errors, "the event has no %s field", argument->name);
+    return read_number(errors, text, argument, value);
 }
 
 /* Older kernels print NULL as "(null)", padded on the left, and `perf` as "(nil)". */
@@ -111,40 +104,40 @@ static bool is_null(const char *text)
     return text && (!*text || word_is(text, "(null)") || word_is(text, "(nil)"));
 }
 
-static bool read_pointer(struct session *session, const struct event *event, uint64_t *pointer)
+static bool read_pointer(struct diagnostics *errors, const struct event *event, uint64_t *pointer)
 {
     static const struct argument argument = {"ptr=", HEX, 0, UINT64_MAX};
     const char *text = field_of(event, argument.name);
     *pointer = 0;
     if (text && (word_is(text, "(____ptrval____)") || word_is(text, "(ptrval)")))
-        return refuse(session, "the kernel hid this pointer: record again with no_hash_pointers on "
-                               "its command line");
-    return is_null(text) || read_field(session, event, &argument, pointer);
+        return refuse(errors, "the kernel hid this pointer: record again with no_hash_pointers on "
+                              "its command line");
+    return is_null(text) || read_field(errors, event, &argument, pointer);
 }
 
-static void replay_slab(struct session *session, const struct event *event)
+static void replay_slab(struct script *script, const struct event *event)
 {
     static const struct argument size_argument = {"bytes_req=", DECIMAL, 0, UINT64_MAX};
-    struct ftrace *ftrace = session->state;
+    struct ftrace *ftrace = script->state;
     uint64_t pointer;
     uint64_t bytes = 0;
-    if (!read_pointer(session, event, &pointer) ||
-        (event->kind == SLAB_ALLOC && !read_field(session, event, &size_argument, &bytes)))
+    if (!read_pointer(script->errors, event, &pointer) ||
+        (event->kind == SLAB_ALLOC && !read_field(script->errors, event, &size_argument, &bytes)))
         return;
 
-    struct object *object = objects_find(&session->heap->objects, pointer);
+    struct object *object = objects_find(&script->heap->objects, pointer);
     if (event->kind == SLAB_FREE ? !object : pointer == 0 || bytes == 0) {
         ftrace->skipped++;
         return;
     }
     /* If the kernel hands out a pointer again, the trace has missed its free. */
     if (object)
-        trace_free(session, object);
+        trace_free(script, object);
     if (event->kind == SLAB_ALLOC) {
-        object = heap_object(session->heap, pointer, ftrace->next_id++ & MAX_ID);
+        object = heap_object(script->heap, pointer, ftrace->next_id++ & MAX_ID);
         if (!object)
             return;
-        trace_resize(session, object, bytes);
+        trace_resize(script, object, bytes);
     }
     ftrace->operations++;
 }
@@ -156,9 +149,9 @@ static void free_page(struct ftrace *ftrace, struct object *page)
     objects_remove(&ftrace->pages, page);
 }
 
-static void alloc_page(struct session *session, uint64_t pfn, unsigned order)
+static void alloc_page(struct script *script, uint64_t pfn, unsigned order)
 {
-    struct ftrace *ftrace = session->state;
+    struct ftrace *ftrace = script->state;
     if (!ftrace->buddy) {
         uint64_t frames = MIN(MOST_FRAMES, platform_spare_bytes() / 2 + 1);
         size_t bytes = kh_buddy_metadata_bytes(frames);
@@ -167,7 +160,7 @@ static void alloc_page(struct session *session, uint64_t pfn, unsigned order)
     }
     struct object *page = ftrace->buddy ? objects_add(&ftrace->pages, pfn) : NULL;
     if (!page) {
-        refuse_for_memory(session, "the trace's frames", 0);
+        refuse_for_memory(script->errors, "the trace's frames", 0);
         return;
     }
     uint64_t frame = kh_buddy_alloc(ftrace->buddy, order);
@@ -182,15 +175,15 @@ static void alloc_page(struct session *session, uint64_t pfn, unsigned order)
     tally_grow(&ftrace->frames, page->bytes, frame + page->bytes);
 }
 
-static void replay_page(struct session *session, const struct event *event)
+static void replay_page(struct script *script, const struct event *event)
 {
     static const struct argument pfn_argument = {"pfn=", DECIMAL_OR_HEX, 0, UINT64_MAX};
     static const struct argument order_argument = {"order=", DECIMAL, 0, MOST_ORDER};
-    struct ftrace *ftrace = session->state;
+    struct ftrace *ftrace = script->state;
     uint64_t pfn = 0;
     uint64_t order = 0;
-    if (!read_field(session, event, &pfn_argument, &pfn) ||
-        !read_field(session, event, &order_argument, &order))
+    if (!read_field(script->errors, event, &pfn_argument, &pfn) ||
+        !read_field(script->errors, event, &order_argument, &order))
         return;
 
     /* Linux never hands out frame 0, and prints a failed allocation as 0 or -1. */
@@ -202,47 +195,57 @@ static void replay_page(struct session *session, const struct event *event)
     if (page)
         free_page(ftrace, page);
     if (event->kind == PAGE_ALLOC)
-        alloc_page(session, pfn, (unsigned)order);
+        alloc_page(script, pfn, (unsigned)order);
     else
         ftrace->frames.frees++;
 }
 
-static bool claim_event(struct session *session, struct line *line)
+static bool claim_event(struct script *script, struct line *line)
 {
     struct event event = event_in(line);
     if (event.kind == OTHER_EVENT)
-        ((struct ftrace *)session->state)->skipped++;
+        ((struct ftrace *)script->state)->skipped++;
     else if (event.kind == SLAB_ALLOC || event.kind == SLAB_FREE)
-        replay_slab(session, &event);
+        replay_slab(script, &event);
     else if (event.kind != NO_EVENT)
-        replay_page(session, &event);
+        replay_page(script, &event);
     return event.kind != NO_EVENT;
 }
 
-static void finish_ftrace(struct session *session)
+static void finish_ftrace(struct script *script)
 {
-    const struct ftrace *ftrace = session->state;
+    const struct ftrace *ftrace = script->state;
     const struct tally *frames = &ftrace->frames;
-    trace_summarise(session, ftrace->operations);
-    sink_printf(session->out,
+    trace_summarise(script, ftrace->operations);
+    sink_printf(script->out,
                 "frame operations: %lu\nframes failed: %lu\npeak live frames: %lu\n"
                 "frame high water: %lu\nskipped events: %lu\n",
                 frames->allocations + frames->failures + frames->frees, frames->failures,
                 frames->peak_live, frames->high_water, ftrace->skipped);
 }
 
-static void close_ftrace(struct session *session)
+static void close_ftrace(struct script *script)
 {
-    struct ftrace *ftrace = session->state;
+    struct ftrace *ftrace = script->state;
     objects_clear(&ftrace->pages);
     platform_release(ftrace->metadata);
     kfree(ftrace);
 }
 
-static const struct format ftrace_format = {"ftrace",  NULL,          claim_event,
-                                            heap_walk, finish_ftrace, close_ftrace};
+extern const struct format ftrace_format;
 
-bool start_ftrace(struct session *session)
+static bool recognise_event(struct script *script, struct line *line, void *notes)
 {
-    return trace_start(session, &ftrace_format, sizeof(struct ftrace));
+    (void)notes;
+    if (event_in(line).kind == NO_EVENT)
+        return false;
+    drop_header(script);
+    return !trace_start(script, &ftrace_format, sizeof(struct ftrace)) || claim_event(script, line);
 }
+
+const struct format ftrace_format = {"ftrace",
+                                     "Linux ftrace      kmalloc: ptr=ffff8de9452929c0 bytes_req=64",
+                                     .recognise = recognise_event,
+                                     .claim = claim_event,
+                                     .finish = finish_ftrace,
+                                     .close = close_ftrace};

@@ -1,8 +1,6 @@
 /* Partition scripts: an algorithm, a capacity, then SEQ/PID/OP/SIZE requests on a kh_range. */
 #include "lib/string.h"
-#include "shell/formats/formats.h"
 #include "shell/formats/ranges.h"
-#include "text/number.h"
 
 enum field {
     SEQUENCE,
@@ -14,12 +12,14 @@ enum field {
 
 #define ALLOCATE 1
 
-bool is_partition_request(const struct line *line)
+extern const struct format partitions_format;
+
+static bool is_partition_request(const struct line *line)
 {
     return line->count > 1 && word_is(line->words[1], "/") && is_number(line->words[0], DECIMAL);
 }
 
-static bool read_request(struct session *session, const struct line *line, uint64_t fields[FIELDS])
+static bool read_request(struct script *script, const struct line *line, uint64_t fields[FIELDS])
 {
     static const struct argument arguments[FIELDS] = {
         {"SEQ", DECIMAL, 0, UINT64_MAX},
@@ -31,38 +31,39 @@ static bool read_request(struct session *session, const struct line *line, uint6
     for (size_t i = 1; shaped && i < line->count; i += 2)
         shaped = word_is(line->words[i], "/");
     if (!shaped)
-        return refuse(session, "a request has four fields: SEQ/PID/OP/SIZE");
+        return refuse(script->errors, "a request has four fields: SEQ/PID/OP/SIZE");
     for (size_t i = 0; i < FIELDS; i++) {
-        if (!read_number(session, line->words[2 * i], &arguments[i], &fields[i]))
+        if (!read_number(script->errors, line->words[2 * i], &arguments[i], &fields[i]))
             return false;
     }
     return fields[OPERATION] == 1 || fields[OPERATION] == 2 ||
-           refuse(session, "OP must be 1 (allocate) or 2 (free), not %lu", fields[OPERATION]);
+           refuse(script->errors, "OP must be 1 (allocate) or 2 (free), not %lu",
+                  fields[OPERATION]);
 }
 
 /*
  * Frees the lowest `size` units that a process holds. The one region that is freed in part goes
  * first, since only that can fail.
  */
-static bool release_lowest(struct session *session, uint64_t process, uint64_t size)
+static bool release_lowest(struct script *script, uint64_t process, uint64_t size)
 {
-    const struct range_script *script = session->state;
+    const struct range_script *state = script->state;
     struct kh_range_block block;
     uint64_t stop = 0;
 
-    for (; size > 0 && kh_range_find(script->range, stop, &block); stop += block.size) {
+    for (; size > 0 && kh_range_find(state->range, stop, &block); stop += block.size) {
         if (block.owner != process)
             continue;
         if (block.size > size) {
-            if (range_script_free(session, stop, size, false) != KH_OK)
+            if (range_script_free(script, stop, size, false) != KH_OK)
                 return false;
             break;
         }
         size -= block.size;
     }
-    for (uint64_t at = 0; at < stop && kh_range_find(script->range, at, &block);) {
+    for (uint64_t at = 0; at < stop && kh_range_find(state->range, at, &block);) {
         if (block.owner == process)
-            range_script_free(session, block.address, block.size, true);
+            range_script_free(script, block.address, block.size, true);
         at = block.address + block.size;
     }
     return true;
@@ -76,42 +77,71 @@ static bool print_region(void *out, const struct kh_range_block *block)
     return true;
 }
 
-static bool claim_request(struct session *session, struct line *line)
+static bool claim_request(struct script *script, struct line *line)
 {
-    const struct range_script *script = session->state;
+    const struct range_script *state = script->state;
     uint64_t fields[FIELDS] = {0};
-    if (!is_partition_request(line) || session->held.count == 2)
+    if (!is_partition_request(line) || stage_of(script)->header.count == 2)
         return false;
-    drop_held_numbers(session);
-    if (!read_request(session, line, fields))
+    drop_header(script);
+    if (!read_request(script, line, fields))
         return true;
     bool ran = fields[OPERATION] == ALLOCATE
-                   ? range_script_alloc(session, fields[SIZE], fields[PROCESS]) != KH_NO_METADATA
-                   : release_lowest(session, fields[PROCESS], fields[SIZE]);
+                   ? range_script_alloc(script, fields[SIZE], fields[PROCESS]) != KH_NO_METADATA
+                   : release_lowest(script, fields[PROCESS], fields[SIZE]);
     if (ran) {
-        sink_printf(session->out, "%lu", fields[SEQUENCE]);
-        kh_range_walk(script->range, print_region, session->out);
-        sink_put(session->out, '\n');
+        sink_printf(script->out, "%lu", fields[SEQUENCE]);
+        kh_range_walk(state->range, print_region, script->out);
+        sink_put(script->out, '\n');
     }
     return true;
 }
 
-static const struct format partitions_format = {"partition",       NULL, claim_request,
-                                                range_script_walk, NULL, range_script_close};
-
-bool start_partitions(struct session *session, const struct held_numbers *header)
+static bool start_partitions(struct script *script)
 {
     static const enum kh_fit fits[] = {KH_FIRST_FIT, KH_BEST_FIT, KH_WORST_FIT};
+    struct header *header = &stage_of(script)->header;
+    header->count = 0;
     int64_t algorithm = header->values[0];
     int64_t capacity = header->values[1];
     if (algorithm < 1 || algorithm > (int64_t)COUNT_OF(fits))
-        return refuse_at(session, header->lines[0],
+        return refuse_at(script->errors, header->lines[0],
                          "the algorithm must be 1 (first fit), 2 (best) or 3 (worst), not %ld",
                          algorithm);
     if (capacity < 1)
-        return refuse_at(session, header->lines[1], "the capacity must be at least 1, not %ld",
-                         capacity);
+        return refuse_at(script->errors, header->lines[1],
+                         "the capacity must be at least 1, not %ld", capacity);
     struct kh_range_config config = {
         .size = (uint64_t)capacity, .fit = fits[algorithm - 1], .join_owners = true};
-    return range_script_start(session, &partitions_format, config);
+    return range_script_start(script, &partitions_format, config);
 }
+
+/* Two numbers and nothing more are an empty script. */
+static void take_last_header(struct script *script, bool at_end)
+{
+    if (at_end && stage_of(script)->header.count == 2)
+        start_partitions(script);
+}
+
+static bool recognise_request(struct script *script, struct line *line, void *notes)
+{
+    (void)notes;
+    if (!is_partition_request(line))
+        return false;
+    if (stage_of(script)->header.count != 2) {
+        drop_header(script);
+        refuse(script->errors,
+               "a partition request needs a header: the algorithm and the capacity, a line each");
+    } else if (start_partitions(script)) {
+        claim_request(script, line);
+    }
+    return true;
+}
+
+const struct format partitions_format = {"partition",
+                                         "partition script  1 ; 640 ; 1/1/1/130",
+                                         ", a partition script with two lines of one number",
+                                         .take_header = take_last_header,
+                                         .recognise = recognise_request,
+                                         .claim = claim_request,
+                                         .close = range_script_close};

@@ -4,7 +4,7 @@
 
 #include <kheap/range.h>
 
-#include "shell/session.h"
+#include "shell/formats/format.h"
 
 struct range_script {
     struct kh_range *range;
@@ -12,15 +12,13 @@ struct range_script {
 };
 
 /* Fills in the config's node supplier. False after refusing the line. */
-bool range_script_start(struct session *session, const struct format *format,
+bool range_script_start(struct script *script, const struct format *format,
                         struct kh_range_config config);
-void range_script_close(struct session *session);
-bool range_script_walk(struct session *session, bool with_owners, extent_visitor *visit,
-                       void *context);
+void range_script_close(struct script *script);
 
 /* On KH_NO_METADATA these have refused the line. An owner of 0 is nobody. */
-enum kh_status range_script_alloc(struct session *session, uint64_t size, uint64_t owner);
-enum kh_status range_script_free(struct session *session, uint64_t address, uint64_t size,
+enum kh_status range_script_alloc(struct script *script, uint64_t size, uint64_t owner);
+enum kh_status range_script_free(struct script *script, uint64_t address, uint64_t size,
                                  bool whole);
 
 #endif

@@ -1,10 +1,10 @@
 /* Malloc-lab .rep traces: four header numbers, then `a ID BYTES`, `r ID BYTES` and `f ID`. */
-#include "shell/commands/heap.h"
-#include "shell/formats/formats.h"
+#include "shell/commands/handlers.h"
 #include "shell/formats/trace.h"
 
-#define COUNT_FIELD 2
-#define NULL_ID     (-1)
+#define HEADER_LINES 4
+#define COUNT_FIELD  2
+#define NULL_ID      (-1)
 
 struct rep {
     uint32_t count_line;
@@ -15,31 +15,34 @@ struct rep {
     bool has_size;
 };
 
-static bool replay_free(struct session *session, const struct line *line)
+extern const struct format rep_format;
+
+static bool replay_free(struct script *script, const struct line *line)
 {
     int64_t id;
     if (line->count != 2)
-        return refuse(session, "a free is written f ID");
-    if (!read_signed(session, line->words[1], &id_argument, &id))
+        return refuse(script->errors, "a free is written f ID");
+    if (!read_signed(script->errors, line->words[1], &id_argument, &id))
         return false;
-    struct object *object = objects_find(&session->heap->objects, (uint64_t)id);
+    struct object *object = objects_find(&script->heap->objects, (uint64_t)id);
     if (object)
-        trace_free(session, object);
-    return object || id == NULL_ID || refuse(session, "id %ld is freed, but holds nothing", id);
+        trace_free(script, object);
+    return object || id == NULL_ID ||
+           refuse(script->errors, "id %ld is freed, but holds nothing", id);
 }
 
-static bool replay_alloc(struct session *session, const struct line *line, bool resizes)
+static bool replay_alloc(struct script *script, const struct line *line, bool resizes)
 {
     static const struct argument size_argument = {"size", DECIMAL, 0, UINT64_MAX};
-    struct rep *rep = session->state;
+    struct rep *rep = script->state;
     uint64_t id;
     uint64_t bytes = rep->last_size;
     if (line->count != 3 && (line->count != 2 || !rep->has_size))
-        return refuse(session, "the operation is written %s ID BYTES", resizes ? "r" : "a");
-    if (!read_number(session, line->words[1], &id_argument, &id) ||
-        (line->count == 3 && !read_number(session, line->words[2], &size_argument, &bytes)))
+        return refuse(script->errors, "the operation is written %s ID BYTES", resizes ? "r" : "a");
+    if (!read_number(script->errors, line->words[1], &id_argument, &id) ||
+        (line->count == 3 && !read_number(script->errors, line->words[2], &size_argument, &bytes)))
         return false;
-    struct object *object = heap_object(session->heap, id, (uint32_t)id);
+    struct object *object = heap_object(script->heap, id, (uint32_t)id);
     if (!object)
         return false;
 
@@ -47,50 +50,58 @@ static bool replay_alloc(struct session *session, const struct line *line, bool 
     rep->has_size = true;
     if (!resizes)
         object->bytes = 0; /* as in the traced program, a block whose id is reused stays live */
-    trace_resize(session, object, bytes);
+    trace_resize(script, object, bytes);
     return true;
 }
 
-static bool claim_operation(struct session *session, struct line *line)
+static bool claim_operation(struct script *script, struct line *line)
 {
-    struct rep *rep = session->state;
+    struct rep *rep = script->state;
     char letter = to_lower(line->words[0][0]);
     if (line->words[0][1] || (letter != 'a' && letter != 'r' && letter != 'f'))
         return false;
     if (rep->given == rep->announced)
         return true;
-    drop_held_numbers(session);
+    drop_header(script);
     rep->replayed +=
-        letter == 'f' ? replay_free(session, line) : replay_alloc(session, line, letter == 'r');
+        letter == 'f' ? replay_free(script, line) : replay_alloc(script, line, letter == 'r');
     if (++rep->given == rep->announced)
-        trace_summarise(session, rep->replayed);
+        trace_summarise(script, rep->replayed);
     return true;
 }
 
-static void finish_rep(struct session *session)
+static void finish_rep(struct script *script)
 {
-    const struct rep *rep = session->state;
+    const struct rep *rep = script->state;
     if (rep->given == rep->announced)
         return;
-    trace_summarise(session, rep->replayed);
-    refuse_at(session, rep->count_line, "%lu operation%s announced, but only %lu given",
+    trace_summarise(script, rep->replayed);
+    refuse_at(script->errors, rep->count_line, "%lu operation%s announced, but only %lu given",
               rep->announced, plural(rep->announced), rep->given);
 }
 
-static const struct format rep_format = {"malloc-lab", NULL,       claim_operation,
-                                         heap_walk,    finish_rep, session_free_state};
-
-void start_rep(struct session *session, const struct held_numbers *header)
+static void start_rep(struct script *script, bool at_end)
 {
+    struct header *header = &stage_of(script)->header;
+    if (at_end || header->count != HEADER_LINES)
+        return;
+    header->count = 0;
     int64_t count = header->values[COUNT_FIELD];
     uint32_t count_line = header->lines[COUNT_FIELD];
     if (count < 0) {
-        refuse_at(session, count_line, "the number of operations must be at least 0, not %ld",
-                  count);
-    } else if (trace_start(session, &rep_format, sizeof(struct rep))) {
-        *(struct rep *)session->state =
+        refuse_at(script->errors, count_line,
+                  "the number of operations must be at least 0, not %ld", count);
+    } else if (trace_start(script, &rep_format, sizeof(struct rep))) {
+        *(struct rep *)script->state =
             (struct rep){.count_line = count_line, .announced = (uint64_t)count};
         if (count == 0)
-            trace_summarise(session, 0);
+            trace_summarise(script, 0);
     }
 }
+
+const struct format rep_format = {"malloc-lab",
+                                  "malloc-lab trace  0 ; 1 ; 2 ; 1 ; a 0 24 ; f 0",
+                                  ", and a malloc-lab trace with four",
+                                  .take_header = start_rep,
+                                  .claim = claim_operation,
+                                  .finish = finish_rep};

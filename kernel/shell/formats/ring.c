@@ -1,9 +1,9 @@
 /* Ring scripts: circular next fit on a kh_range, cut from the high end. All numbers are hex. */
-#include "shell/formats/formats.h"
 #include "shell/formats/ranges.h"
-#include "text/number.h"
 
 #define DEFAULT_POOL_SIZE 0x10000
+
+extern const struct format ring_format;
 
 static const struct argument size_argument = {"size", HEX, 1, UINT64_MAX};
 static const struct argument address_argument = {"address", HEX, 0, UINT64_MAX};
@@ -33,7 +33,7 @@ static bool has_its_numbers(const struct request *request)
 }
 
 /* `fee 1` would be a request too, but with no ring yet it is a slip for FREE. */
-bool opens_ring(const struct line *line)
+static bool opens_ring(const struct line *line)
 {
     if (to_lower(line->words[0][0]) == 'f' && line->words[0][1] > '9')
         return false;
@@ -63,79 +63,96 @@ static bool print_ring_block(void *context, const struct kh_range_block *block)
     return true;
 }
 
-static void print_ring(struct session *session)
+static void print_ring(struct script *script)
 {
-    const struct range_script *script = session->state;
-    struct listing listing = {session->out, session->geometry, 0, 0};
+    const struct range_script *state = script->state;
+    struct listing listing = {script->out, script->view.geometry, 0, 0};
     struct kh_range_block last;
-    kh_range_find(script->range, listing.pool.base + (listing.pool.size - 1), &last);
+    kh_range_find(state->range, listing.pool.base + (listing.pool.size - 1), &last);
     listing.prior = last.address;
-    kh_range_walk(script->range, print_ring_block, &listing);
-    sink_put(session->out, '\n');
+    kh_range_walk(state->range, print_ring_block, &listing);
+    sink_put(script->out, '\n');
 }
 
-static bool read_request(struct session *session, struct request *request)
+static bool read_request(struct script *script, struct request *request)
 {
     if (!has_its_numbers(request))
-        return refuse(session, "the command is %s",
+        return refuse(script->errors, "the command is %s",
                       request->letter == 'm' ? "m SIZE" : "f SIZE ADDRESS");
-    return read_number(session, request->numbers[0], &size_argument, &request->size) &&
+    return read_number(script->errors, request->numbers[0], &size_argument, &request->size) &&
            (request->count == 1 ||
-            read_number(session, request->numbers[1], &address_argument, &request->address));
+            read_number(script->errors, request->numbers[1], &address_argument, &request->address));
 }
 
-static void run_request(struct session *session, const struct request *request)
+static void run_request(struct script *script, const struct request *request)
 {
     bool allocates = request->letter == 'm';
     enum kh_status status = allocates
-                                ? range_script_alloc(session, request->size, 0)
-                                : range_script_free(session, request->address, request->size, true);
+                                ? range_script_alloc(script, request->size, 0)
+                                : range_script_free(script, request->address, request->size, true);
     if (status == KH_NO_METADATA)
         return;
     if (status != KH_OK) {
-        sink_printf(diagnostic_begin(session), "cannot find %s\n",
+        sink_printf(diagnostic_begin(script->errors), "cannot find %s\n",
                     allocates ? "enough memory" : "assigned used block");
-        diagnostic_end(session);
+        diagnostic_end(script->errors);
     }
-    print_ring(session);
+    print_ring(script);
 }
 
-static bool claim_ring(struct session *session, struct line *line)
+static bool claim_ring(struct script *script, struct line *line)
 {
     const char *word = line->words[0];
     struct request request = request_in(line);
     if ((request.letter != 'm' && request.letter != 'f') || (word[1] && !is_number(word + 1, HEX)))
         return false;
-    drop_held_numbers(session);
-    if (read_request(session, &request))
-        run_request(session, &request);
+    drop_header(script);
+    if (read_request(script, &request))
+        run_request(script, &request);
     return true;
 }
 
-static const struct format ring_format = {
-    "ring", NULL, claim_ring, range_script_walk, NULL, range_script_close};
-
-static bool start_ring(struct session *session, uint64_t size, uint64_t base)
+static bool start_ring(struct script *script, uint64_t size, uint64_t base)
 {
     struct kh_range_config config = {
         .base = base, .size = size, .fit = KH_NEXT_FIT, .from_high_end = true};
     if (size - 1 > UINT64_MAX - base)
-        return refuse(session, "a pool of %lx at %lx does not fit in 64 bits", size, base);
-    return range_script_start(session, &ring_format, config);
+        return refuse(script->errors, "a pool of %lx at %lx does not fit in 64 bits", size, base);
+    return range_script_start(script, &ring_format, config);
 }
 
-void start_default_ring(struct session *session, const struct line *line)
+static bool recognise_ring(struct script *script, struct line *line, void *notes)
 {
     struct request request = request_in(line);
-    if (read_request(session, &request) && start_ring(session, DEFAULT_POOL_SIZE, 0))
-        run_request(session, &request);
+    (void)notes;
+    if (!opens_ring(line))
+        return false;
+    drop_header(script);
+    if (read_request(script, &request) && start_ring(script, DEFAULT_POOL_SIZE, 0))
+        run_request(script, &request);
+    return true;
 }
 
-void run_ring(struct session *session, const struct line *line)
+static void run_ring(struct script *script, const struct line *line)
 {
     uint64_t size = DEFAULT_POOL_SIZE;
     uint64_t base = 0;
-    if ((line->count < 2 || read_number(session, line->words[1], &size_argument, &size)) &&
-        (line->count < 3 || read_number(session, line->words[2], &address_argument, &base)))
-        start_ring(session, size, base);
+    if ((line->count < 2 || read_number(script->errors, line->words[1], &size_argument, &size)) &&
+        (line->count < 3 || read_number(script->errors, line->words[2], &address_argument, &base)))
+        start_ring(script, size, base);
 }
+
+static const struct command ring_openers[] = {
+    {"RING", "[SIZE [BASE]]", 0, 2, run_ring, "Start a ring script; numbers are hex",
+     "RING 10000 0\nm 100\nf 100 ff00"},
+    {0},
+};
+
+const struct format ring_format = {
+    "ring",
+    "ring script       m 100 ; f 100 ff00      or first: RING 10000 0",
+    .letters = "mf",
+    .openers = ring_openers,
+    .recognise = recognise_ring,
+    .claim = claim_ring,
+    .close = range_script_close};

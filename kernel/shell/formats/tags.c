@@ -1,8 +1,5 @@
 /* Tag scripts: BYTES HIGHEST_ID, a count, then native commands on a heap that never merges. */
-#include "shell/commands/command.h"
-#include "shell/formats/formats.h"
-#include "shell/heap/script_heap.h"
-#include "text/number.h"
+#include "shell/formats/format.h"
 
 struct tags {
     uint32_t header_line;
@@ -11,113 +8,123 @@ struct tags {
     uint64_t given;
 };
 
+struct __attribute__((may_alias)) tag_notes {
+    bool numbered;   /* lines begin with their number */
+    bool skip_count; /* these two are for a script whose header was refused */
+    uint32_t skip_lines;
+};
+
+extern const struct format tags_format;
+
 static const struct argument count_argument = {"number of commands", DECIMAL, 0, UINT32_MAX};
 
-static bool is_lone_number(const struct line *line)
-{
-    return line->count == 1 && is_number(line->words[0], DECIMAL);
-}
-
 /* Takes the count, and counts the commands, which then run as native ones. */
-static bool claim_tags(struct session *session, struct line *line)
+static bool claim_tags(struct script *script, struct line *line)
 {
-    struct tags *tags = session->state;
+    struct tags *tags = script->state;
     if (tags->count_line) {
         tags->given += tags->given < tags->announced && !word_is(line->words[0], "EXIT") &&
                        !is_number(line->words[0], DECIMAL);
         return false;
     }
     if (!is_lone_number(line)) {
-        if (!is_number(line->words[0], DECIMAL) && !command_find(session, line->words[0]))
+        if (!is_number(line->words[0], DECIMAL) && !command_find(script, line->words[0]))
             return false;
-        tags->count_line = session->line_number;
-        refuse(session,
+        tags->count_line = script->errors->line;
+        refuse(script->errors,
                "the number of commands is missing: it belongs on the line after the header");
         return false;
     }
-    tags->count_line = session->line_number;
+    tags->count_line = script->errors->line;
     uint64_t count;
-    if (read_number(session, line->words[0], &count_argument, &count))
+    if (read_number(script->errors, line->words[0], &count_argument, &count))
         tags->announced = count;
     return true;
 }
 
-static void finish_tags(struct session *session)
+static void finish_tags(struct script *script)
 {
-    const struct tags *tags = session->state;
+    const struct tags *tags = script->state;
     if (!tags->count_line)
-        refuse_at(session, tags->header_line,
+        refuse_at(script->errors, tags->header_line,
                   "the number of commands is missing after this header");
     else if (tags->given < tags->announced)
-        refuse_at(session, tags->count_line, "%lu command%s announced, but only %lu given",
+        refuse_at(script->errors, tags->count_line, "%lu command%s announced, but only %lu given",
                   tags->announced, plural(tags->announced), tags->given);
 }
 
-static const struct format tags_format = {"tags",    NULL,        claim_tags,
-                                          heap_walk, finish_tags, session_free_state};
-
-static bool open_tags(struct session *session, const char *const *words)
+static bool open_tags(struct script *script, const char *const *words)
 {
     static const struct argument highest_argument = {"highest id", DECIMAL, 0, MAX_ID};
     struct heap_options options = {.no_merge = true};
     uint64_t highest_id;
-    if (!read_heap_bytes(session, words[0], &options.bytes) ||
-        !read_number(session, words[1], &highest_argument, &highest_id))
+    if (!read_heap_bytes(script->errors, words[0], &options.bytes) ||
+        !read_number(script->errors, words[1], &highest_argument, &highest_id) ||
+        !format_open_heap(script, &tags_format, sizeof(struct tags), "the script", options))
         return false;
-
-    struct tags *tags = kzalloc(sizeof *tags);
-    if (!tags)
-        return refuse_for_memory(session, "the script", 0);
-    struct script_heap *heap = heap_create(session, &options);
-    if (!heap) {
-        kfree(tags);
-        return false;
-    }
-    tags->header_line = session->line_number;
-    heap->highest_id = (uint32_t)highest_id;
-    session_leave(session);
-    heap_enter(heap, &tags_format, tags);
+    ((struct tags *)script->state)->header_line = script->errors->line;
+    script->heap->highest_id = (uint32_t)highest_id;
     return true;
 }
 
-void start_tags(struct session *session, const struct line *line, bool numbered)
+/* BYTES HIGHEST_ID, perhaps after its line number. */
+static bool recognise_tags(struct script *script, struct line *line, void *notes)
 {
+    bool is_header = line->count == 2 || line->count == 3;
+    bool numbered = line->count == 3;
+    for (size_t i = 0; is_header && i < line->count; i++)
+        is_header = is_number(line->words[i], SIZE_NOTATION);
+    if (!is_header)
+        return false;
+    if (numbered)
+        stage_of(script)->header.count = 0; /* they were numbered blank lines */
+    drop_header(script);
+
     /* Inside a script, a refused header is more likely a stray line than a new script. */
-    bool opened = open_tags(session, line->words + numbered);
-    bool starts_script = opened || session->format != &tags_format;
-    session->skip_count = !opened && starts_script;
-    session->skip_lines = 0;
-    if (starts_script)
-        session->numbered = numbered;
+    bool opened = open_tags(script, line->words + numbered);
+    if (opened || stage_of(script)->format != &tags_format)
+        *(struct tag_notes *)notes = (struct tag_notes){numbered, !opened, 0};
+    return true;
 }
 
 /* After a refused header, its commands must not run on whatever heap came before. */
-static bool skip_refused_script(struct session *session, const struct line *line)
+static bool skip_refused_script(struct script *script, const struct line *line,
+                                struct tag_notes *notes)
 {
     const char *word = line->words[0];
-    bool wants_count = session->skip_count;
-    session->skip_count = false;
+    bool wants_count = notes->skip_count;
+    notes->skip_count = false;
     if (wants_count && is_lone_number(line)) {
         uint64_t count;
-        session->skip_lines =
-            read_number(session, word, &count_argument, &count) ? (uint32_t)count : 0;
+        notes->skip_lines =
+            read_number(script->errors, word, &count_argument, &count) ? (uint32_t)count : 0;
         return true;
     }
-    if (session->skip_lines &&
+    if (notes->skip_lines &&
         (word_is(word, "ALLOC") || word_is(word, "FREE") || word_is(word, "SHOW"))) {
-        session->skip_lines--;
+        notes->skip_lines--;
         return true;
     }
-    session->skip_lines = 0;
+    notes->skip_lines = 0;
     return false;
 }
 
-bool prepare_tag_line(struct session *session, struct line *line)
+/* Strips a pasted line number. */
+static bool prepare_line(struct script *script, struct line *line, void *kept)
 {
-    if (session->numbered && is_number(line->words[0], DECIMAL)) {
+    struct tag_notes *notes = kept;
+    if (notes->numbered && is_number(line->words[0], DECIMAL)) {
         line_drop_first(line);
         if (line->count == 0)
             return false;
     }
-    return !((session->skip_count || session->skip_lines) && skip_refused_script(session, line));
+    return !((notes->skip_count || notes->skip_lines) && skip_refused_script(script, line, notes));
 }
+
+const struct format tags_format = {"tags",
+                                   "tag script        64 5 ; 2 ; ALLOC 1 10 ; SHOW",
+                                   "a tag script begins with two numbers on one line",
+                                   .prepare = prepare_line,
+                                   .recognise = recognise_tags,
+                                   .claim = claim_tags,
+                                   .finish = finish_tags};

@@ -1,10 +1,7 @@
 /* Making and unmaking a script's heap. */
-#include "shell/heap/script_heap.h"
-
 #include "lib/string.h"
 #include "shell/heap/report.h"
 #include "shell/platform.h"
-#include "text/number.h"
 
 #define FENCE_BYTES (2 * (size_t)KH_HEAP_TAG_BYTES)
 
@@ -12,7 +9,7 @@ static void on_report(void *context, const struct kh_report *report)
 {
     struct script_heap *heap = context;
     if (!heap->closing)
-        session_report(heap->session, heap, report);
+        report_misuse(heap->errors, heap, report);
 }
 
 static void on_change(void *context, const struct kh_heap_block *block)
@@ -20,7 +17,7 @@ static void on_change(void *context, const struct kh_heap_block *block)
     struct script_heap *heap = context;
     struct extent extent = heap_extent(heap, block, heap->acting_id);
     if (!heap->closing)
-        events_block(&heap->session->events, &extent);
+        events_block(heap->errors->events, &extent);
 }
 
 static void *alloc_record(void *context, size_t bytes, size_t alignment)
@@ -38,21 +35,21 @@ static enum kh_status free_record(void *context, void *memory)
 
 const struct kh_allocator kmalloc_allocator = {alloc_record, free_record, NULL};
 
-static struct script_heap *new_space(struct session *session)
+static struct script_heap *new_space(struct diagnostics *errors)
 {
     struct script_heap *heap = kmalloc(sizeof *heap);
     if (heap)
-        *heap = (struct script_heap){.session = session, .highest_id = MAX_ID};
+        *heap = (struct script_heap){.errors = errors, .highest_id = MAX_ID};
     return heap;
 }
 
-struct script_heap *heap_of_kernel(struct session *session)
+struct script_heap *heap_of_kernel(struct diagnostics *errors)
 {
-    struct script_heap *heap = new_space(session);
+    struct script_heap *heap = new_space(errors);
     if (heap)
         heap->debug = platform_debug();
     else
-        refuse_for_memory(session, "the shell", 0);
+        refuse_for_memory(errors, "the shell", 0);
     return heap;
 }
 
@@ -79,36 +76,31 @@ static bool build_heap(struct script_heap *heap, const struct heap_options *aske
     return heap->debug != NULL;
 }
 
-struct script_heap *heap_create(struct session *session, const struct heap_options *asked)
-{
-    struct script_heap *heap = new_space(session);
-    struct kh_heap_options options = {
-        .fit = session_fit(session, asked->fit),
-        .no_merge = asked->no_merge,
-        .paint = !asked->grows,
-        .tail_last = asked->grows,
-        .hooks = {.report = on_report, .context = heap},
-        .changed = session->events.enabled ? on_change : NULL,
-    };
-    options.metadata_bytes = kh_heap_metadata_bytes(asked->bytes + FENCE_BYTES, &options);
-    if (heap && build_heap(heap, asked, &options))
-        return heap;
-    heap_destroy(heap);
-    refuse_for_memory(session, "this heap", asked->bytes + options.metadata_bytes);
-    return NULL;
-}
-
-struct script_heap *heap_create_growing(struct session *session)
+struct script_heap *heap_create(struct diagnostics *errors, struct heap_options asked)
 {
     /* A quarter stays spare for the table of objects. Untouched memory costs the host nothing. */
-    size_t share = platform_spare_bytes() / 4 * 3 / 8 * 8;
-    struct heap_options options = {.bytes = MIN(MAX(share, 8U), KH_HEAP_MAX_BYTES), .grows = true};
-    return heap_create(session, &options);
+    if (asked.grows)
+        asked.bytes = MIN(MAX(platform_spare_bytes() / 4 * 3 / 8 * 8, 8U), KH_HEAP_MAX_BYTES);
+    struct script_heap *heap = new_space(errors);
+    struct kh_heap_options options = {
+        .fit = asked.fit,
+        .no_merge = asked.no_merge,
+        .paint = !asked.grows,
+        .tail_last = asked.grows,
+        .hooks = {.report = on_report, .context = heap},
+        .changed = errors->events->enabled ? on_change : NULL,
+    };
+    options.metadata_bytes = kh_heap_metadata_bytes(asked.bytes + FENCE_BYTES, &options);
+    if (heap && build_heap(heap, &asked, &options))
+        return heap;
+    heap_destroy(heap);
+    refuse_for_memory(errors, "this heap", asked.bytes + options.metadata_bytes);
+    return NULL;
 }
 
 static void free_kernel_objects(struct script_heap *heap)
 {
-    if (heap->debug && !heap->session->damaged)
+    if (heap->debug && !heap->errors->damaged)
         heap_check(heap);
     for (struct object *object = NULL; (object = objects_next(&heap->objects, object));) {
         if (object->bytes)
@@ -136,11 +128,4 @@ void heap_destroy(struct script_heap *heap)
         free_kernel_objects(heap);
     objects_clear(&heap->objects);
     kfree(heap);
-}
-
-void heap_enter(struct script_heap *heap, const struct format *format, void *state)
-{
-    heap->session->heap = heap;
-    session_enter(heap->session, format, state, &heap->tally,
-                  (struct geometry){.size = heap->bytes, .grows = heap->grows});
 }

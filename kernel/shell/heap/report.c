@@ -146,13 +146,13 @@ void print_report(struct sink *sink, const struct script_heap *heap, const struc
     }
 }
 
-void session_report(struct session *session, struct script_heap *heap,
-                    const struct kh_report *report)
+void report_misuse(struct diagnostics *errors, struct script_heap *heap,
+                   const struct kh_report *report)
 {
-    session->damaged = true;
+    errors->damaged = true;
     if (heap)
         heap->unchecked_write = false;
-    events_error(&session->events, kh_status_name(report->kind));
-    print_report(diagnostic_begin(session), heap, report);
-    diagnostic_end(session);
+    events_error(errors->events, kh_status_name(report->kind));
+    print_report(diagnostic_begin(errors), heap, report);
+    diagnostic_end(errors);
 }

@@ -1,6 +1,6 @@
 /* A script's calls, sent to the debug layer, the private heap or kmalloc. */
 #include "shell/heap/script_heap.h"
-#include "shell/heap/report.h"
+
 #include "shell/platform.h"
 
 struct object *heap_object(struct script_heap *heap, uint64_t key, uint32_t id)
@@ -9,14 +9,14 @@ struct object *heap_object(struct script_heap *heap, uint64_t key, uint32_t id)
     if (object)
         object->id = id;
     else
-        refuse_for_memory(heap->session, "the table of objects", 0);
+        refuse_for_memory(heap->errors, "the table of objects", 0);
     return object;
 }
 
 static uintptr_t act_on(struct script_heap *heap, const struct object *object)
 {
     heap->acting_id = object->id;
-    return script_site(heap->session->line_number, object->id);
+    return script_site(heap->errors->line, object->id);
 }
 
 /*
@@ -25,7 +25,7 @@ static uintptr_t act_on(struct script_heap *heap, const struct object *object)
  */
 static struct extent kernel_extent(const struct script_heap *heap, const struct object *object)
 {
-    bool wanted = !heap->own && heap->session->events.enabled;
+    bool wanted = !heap->own && heap->errors->events->enabled;
     struct kh_heap_block block = {object->memory, platform_has_caches() ? SIZE_MAX : 0,
                                   wanted ? ksize(object->memory) : 0, true};
     return heap_extent(heap, &block, object->id);
@@ -35,7 +35,7 @@ static void announce_on_kernel(struct script_heap *heap, struct extent extent, b
 {
     extent.used = used;
     if (!heap->own)
-        events_block(&heap->session->events, &extent);
+        events_block(heap->errors->events, &extent);
 }
 
 void heap_announce_objects(struct script_heap *heap)
@@ -50,7 +50,7 @@ static bool record_failure(struct script_heap *heap, uint64_t bytes)
 {
     uint64_t needs = bytes + (heap->debug ? 2 * KH_DEBUG_RED_ZONE_BYTES : 0) + 7;
     heap->tally.failures++;
-    events_failure(&heap->session->events, needs < bytes ? bytes : needs / 8 * 8);
+    events_failure(heap->errors->events, needs < bytes ? bytes : needs / 8 * 8);
     return false;
 }
 
@@ -61,7 +61,7 @@ static bool record_success(struct script_heap *heap, struct object *object, void
     tally_grow(&heap->tally, bytes - object->bytes, high_water);
     object->memory = memory;
     object->bytes = bytes;
-    object->line = heap->session->line_number;
+    object->line = heap->errors->line;
     if (!heap->own)
         announce_on_kernel(heap, kernel_extent(heap, object), true);
     return true;

@@ -5,13 +5,33 @@
 #include <kheap/kmalloc.h>
 
 #include "shell/heap/objects.h"
-#include "shell/session.h"
+#include "shell/output/diagnostics.h"
+
+#define MAX_ID INT32_MAX
+
+/* A site is a code address, or this bit with an object id and a script line. */
+#define SCRIPT_SITE ((uintptr_t)1 << 63)
+
+static inline uintptr_t script_site(uint32_t line, uint32_t id)
+{
+    return SCRIPT_SITE | (uintptr_t)id << 32 | line;
+}
+
+static inline bool is_script_site(uintptr_t site)
+{
+    return site & SCRIPT_SITE;
+}
+
+static inline uint32_t site_id(uintptr_t site)
+{
+    return (uint32_t)((site & ~SCRIPT_SITE) >> 32);
+}
 
 struct script_heap {
-    struct session *session;
-    struct kh_heap *own;    /* NULL for kmalloc */
-    struct kh_debug *debug; /* NULL unless debugging */
-    unsigned char *blocks;  /* a private heap's first header */
+    struct diagnostics *errors; /* and through them the events, and the line */
+    struct kh_heap *own;        /* NULL for kmalloc */
+    struct kh_debug *debug;     /* NULL unless debugging */
+    unsigned char *blocks;      /* a private heap's first header */
     size_t bytes;
     void *metadata;
     bool grows;
@@ -33,22 +53,18 @@ struct heap_options {
     enum kh_fit fit;
     bool no_merge;
     bool debug;
-    bool grows;
+    bool grows; /* then it takes most of the spare memory, whatever `bytes` is */
 };
 
 /* The kmalloc family as a supplier of nodes and records. */
 extern const struct kh_allocator kmalloc_allocator;
 
-/* Each returns NULL after refusing the line for want of memory. */
-struct script_heap *heap_create(struct session *session, const struct heap_options *options);
-struct script_heap *heap_create_growing(struct session *session);
-struct script_heap *heap_of_kernel(struct session *session);
+/* create.c. Each returns NULL after refusing the line for want of memory. */
+struct script_heap *heap_create(struct diagnostics *errors, struct heap_options asked);
+struct script_heap *heap_of_kernel(struct diagnostics *errors);
 
 /* Reports damage that no call has run into yet. NULL is ignored. */
 void heap_destroy(struct script_heap *heap);
-
-/* Makes this the session's memory, under `format`. */
-void heap_enter(struct script_heap *heap, const struct format *format, void *state);
 
 /* Finds or adds the record for `key`; NULL after refusing the line. */
 struct object *heap_object(struct script_heap *heap, uint64_t key, uint32_t id);
@@ -62,13 +78,11 @@ bool heap_free(struct script_heap *heap, struct object *object, int64_t offset);
 /* Returns whether all is well; damage has been reported. */
 bool heap_check(struct script_heap *heap);
 
-/*
- * Tells the event stream about the live objects on kmalloc, whose other blocks are not a script's.
- */
+/* Tells the events about the live objects on kmalloc, whose other blocks are not a script's. */
 void heap_announce_objects(struct script_heap *heap);
 
-/* heap_walk.c: a format's `walk`, and a heap's block as an extent. */
-bool heap_walk(struct session *session, bool with_owners, extent_visitor *visit, void *context);
+/* heap_walk.c: a view's `walk`, and a heap's block as an extent. */
+bool heap_walk(const struct view *view, bool with_owners, extent_visitor *visit, void *context);
 struct extent heap_extent(const struct script_heap *heap, const struct kh_heap_block *block,
                           uint64_t owner);
 

@@ -1,5 +1,4 @@
 /* A script heap's blocks, with the ids of the objects in them. */
-#include "shell/heap/report.h"
 #include "shell/heap/script_heap.h"
 #include "shell/platform.h"
 
@@ -88,15 +87,15 @@ static bool visit_block(void *context, const struct kh_heap_block *block)
     return is_free_slot || walk->visit(walk->context, &extent);
 }
 
-bool heap_walk(struct session *session, bool with_owners, extent_visitor *visit, void *context)
+bool heap_walk(const struct view *view, bool with_owners, extent_visitor *visit, void *context)
 {
-    struct heap_walk walk = {.heap = session->heap, .visit = visit, .context = context};
+    struct heap_walk walk = {.heap = view->subject, .visit = visit, .context = context};
     bool walked;
 
     if (with_owners)
         find_owners(&walk);
     if (walk.out_of_memory)
-        walked = refuse_for_memory(session, "the list of blocks", 0);
+        walked = refuse_for_memory(walk.heap->errors, "the list of blocks", 0);
     else if (walk.heap->own)
         walked = kh_heap_walk(walk.heap->own, visit_block, &walk) == KH_OK;
     else

@@ -1,22 +1,23 @@
-/* Feeds a session from a stream of bytes, whose lines may end in LF, CRLF or CR. */
+/* Cuts a stream of bytes into lines, which may end in LF, CRLF or CR. */
 #ifndef SHELL_INPUT_READER_H
 #define SHELL_INPUT_READER_H
 
 #include "shell/input/decoder.h"
-#include "shell/session.h"
+#include "text/line.h"
 
-struct script {
-    struct session *session;
+struct reader {
+    line_taker *take_line;
+    void *context;
     struct decoder decoder;
     bool after_cr;
     size_t length; /* of the line so far; it stops counting just past the limit */
     char text[LINE_MAX_BYTES + 1];
 };
 
-void script_start(struct script *script, struct session *session);
-void script_feed(struct script *script, const char *bytes, size_t count);
+/* Bytes then go to its decoder. */
+void reader_start(struct reader *reader, line_taker *take_line, void *context);
 
-/* Runs a last line that has no line end. */
-void script_finish(struct script *script);
+/* Passes on a last line that has no line end. */
+void reader_finish(struct reader *reader);
 
 #endif

@@ -1,87 +1,63 @@
-/* Messages about the input, as NAME:LINE: cause. */
+#include "shell/output/diagnostics.h"
+
 #include "lib/string.h"
-#include "shell/commands/command.h"
 #include "shell/platform.h"
-#include "shell/session.h"
 
 #define MOST_ERRORS_SHOWN 25
 #define MIB               (UINT64_C(1) << 20)
 
-static struct sink *begin_at(struct session *session, uint32_t line)
+static struct sink *begin_at(struct diagnostics *errors, uint32_t line)
 {
-    struct sink *sink = session->config.diagnostics;
-    sink_flush(session->config.results); /* keeps the two streams in order */
-    if (session->config.name)
-        sink_printf(sink, "%s:%u: ", session->config.name, MAX(line, 1U));
-    return sink;
+    sink_flush(errors->results);
+    if (errors->name)
+        sink_printf(errors->sink, "%s:%u: ", errors->name, MAX(line, 1U));
+    return errors->sink;
 }
 
-struct sink *diagnostic_begin(struct session *session)
+struct sink *diagnostic_begin(struct diagnostics *errors)
 {
-    return begin_at(session, session->line_number);
+    return begin_at(errors, errors->line);
 }
 
-void diagnostic_end(struct session *session)
+void diagnostic_end(struct diagnostics *errors)
 {
-    sink_flush(session->config.diagnostics);
+    sink_flush(errors->sink);
 }
 
-static void report_bad_input(struct session *session, uint32_t line, const char *format,
-                             va_list arguments)
+bool refuse_at(struct diagnostics *errors, uint32_t line, const char *format, ...)
 {
     char buffer[256];
     struct sink cause = {.buffer = buffer, .capacity = sizeof buffer - 1};
+    va_list arguments;
+    va_start(arguments, format);
     sink_vprintf(&cause, format, arguments);
+    va_end(arguments);
     buffer[cause.used] = '\0';
-    events_error(&session->events, buffer);
+    events_error(errors->events, buffer);
 
-    if (++session->refused_lines > MOST_ERRORS_SHOWN && session->config.name)
-        return;
-    sink_printf(begin_at(session, line), "%s%s\n", session->config.name ? "" : "error: ", buffer);
-    diagnostic_end(session);
-}
-
-bool refuse(struct session *session, const char *format, ...)
-{
-    va_list arguments;
-    va_start(arguments, format);
-    report_bad_input(session, session->line_number, format, arguments);
-    va_end(arguments);
+    if (++errors->refused_lines <= MOST_ERRORS_SHOWN || !errors->name) {
+        sink_printf(begin_at(errors, line), "%s%s\n", errors->name ? "" : "error: ", buffer);
+        diagnostic_end(errors);
+    }
     return false;
 }
 
-bool refuse_at(struct session *session, uint32_t line, const char *format, ...)
-{
-    va_list arguments;
-    va_start(arguments, format);
-    report_bad_input(session, line, format, arguments);
-    va_end(arguments);
-    return false;
-}
-
-bool refuse_for_memory(struct session *session, const char *what, uint64_t bytes)
+bool refuse_for_memory(struct diagnostics *errors, const char *what, uint64_t bytes)
 {
     /* The margin is for page tables, the frame allocator and the script's own tables. */
     uint64_t total = platform_total_bytes() / MIB + 1;
     uint64_t needed = total - platform_spare_bytes() / MIB + bytes / MIB + bytes / MIB / 16 + 64;
     if (needed <= total)
         needed = 2 * total;
-    return refuse(session, "out of memory for %s: pass --memory %luM", what,
+    return refuse(errors, "out of memory for %s: pass --memory %luM", what,
                   (needed + 63) / 64 * 64);
 }
 
-void diagnostics_finish(struct session *session)
+void diagnostics_finish(struct diagnostics *errors)
 {
-    if (!session->config.name || session->refused_lines == 0)
-        return;
-    if (session->refused_lines > MOST_ERRORS_SHOWN) {
-        uint64_t hidden = session->refused_lines - MOST_ERRORS_SHOWN;
-        sink_printf(diagnostic_begin(session), "%lu more error%s not shown\n", hidden,
+    uint64_t hidden = errors->refused_lines - MIN(errors->refused_lines, MOST_ERRORS_SHOWN);
+    if (errors->name && hidden)
+        sink_printf(diagnostic_begin(errors), "%lu more error%s not shown\n", hidden,
                     plural(hidden));
-    }
-    if (!session->understood_any && session->saw_unknown) {
-        sink_text(diagnostic_begin(session), "the input fits no format. ");
-        print_formats(session->config.diagnostics);
-    }
-    diagnostic_end(session);
+    diagnostic_end(errors);
 }

@@ -2,8 +2,7 @@
 #ifndef SHELL_OUTPUT_EVENTS_H
 #define SHELL_OUTPUT_EVENTS_H
 
-#include "lib/sink.h"
-#include "shell/formats/format.h"
+#include "shell/output/view.h"
 
 #define EVENTS_VERSION 1
 

@@ -1,0 +1,8 @@
+#include "shell/formats/format.h"
+
+extern const struct format native_format, tags_format, buddy_format, partitions_format, ring_format,
+    rep_format, ftrace_format;
+
+const struct format *const format_table[MOST_FORMATS + 1] = {
+    &native_format, &tags_format, &buddy_format, &partitions_format,
+    &ring_format,   &rep_format,  &ftrace_format};

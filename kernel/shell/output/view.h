@@ -1,0 +1,75 @@
+/* The memory of any format, as it is shown and measured. */
+#ifndef SHELL_OUTPUT_VIEW_H
+#define SHELL_OUTPUT_VIEW_H
+
+#include <stdbool.h>
+
+#include "lib/sink.h"
+
+#define NO_OWNER UINT64_MAX
+
+/* A block in any format. */
+struct extent {
+    uint64_t start; /* from the start of the memory */
+    uint64_t size;  /* tags included */
+    bool used;
+    uint64_t owner; /* object id or process id */
+    unsigned tag_bytes;
+    unsigned slots; /* of a slab, of which free neighbours are one extent; else 0 */
+};
+
+/* Returns whether to go on. */
+typedef bool extent_visitor(void *context, const struct extent *extent);
+
+/* What a script has asked of its memory. Sizes are those requested. */
+struct tally {
+    uint64_t allocations;
+    uint64_t frees;
+    uint64_t failures;
+    uint64_t live;
+    uint64_t peak_live;
+    uint64_t high_water;
+};
+
+struct geometry {
+    uint64_t base;
+    uint64_t size;
+    uint64_t unit; /* a buddy allocator's smallest block; else 0 */
+    bool grows;    /* far larger than it needs to be: only the part below high water counts */
+};
+
+struct view {
+    /* Visits the blocks in address order; owners cost extra. False after an error. */
+    bool (*walk)(const struct view *view, bool with_owners, extent_visitor *visit, void *context);
+    void *subject; /* what that walks */
+    struct tally *tally;
+    struct geometry geometry;
+    const char *kind; /* the format's name */
+};
+
+struct census {
+    uint64_t blocks[2]; /* free, used */
+    uint64_t bytes[2];  /* of payload */
+    uint64_t tag_bytes;
+    uint64_t largest_free;
+};
+
+/* Its `walk`, without the untouched end of a heap that grows. */
+bool view_walk(const struct view *view, bool with_owners, extent_visitor *visit, void *context);
+bool view_count(const struct view *view, struct census *census);
+
+void print_fragmentation(struct sink *out, const struct census *census);
+void print_demand(struct sink *out, const struct tally *tally);  /* "failed:" and the peak */
+void print_packing(struct sink *out, const struct tally *tally); /* those, up to "utilisation:" */
+void print_figures_as_json(struct sink *json, const struct view *view);
+
+static inline void tally_grow(struct tally *tally, uint64_t more_live, uint64_t end)
+{
+    tally->live += more_live;
+    if (tally->live > tally->peak_live)
+        tally->peak_live = tally->live;
+    if (end > tally->high_water)
+        tally->high_water = end;
+}
+
+#endif
