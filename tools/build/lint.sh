@@ -28,6 +28,7 @@ tidy '-isystem build/dist -Itests/ports/freertos' mm/ports/freertos.c tests/port
 tidy '--target=thumbv7m-none-eabi -isystem build/dist -isystem /usr/include/newlib' mm/ports/newlib.c tests/ports/m3
 tidy '--target=i686-elf -ffreestanding -isystem build/dist' docs
 
+check "${PYTHON:-python3}" tools/build/layers.py
 check /usr/bin/flake8 tools tools/kheap tests
 check /usr/bin/mypy --strict --cache-dir build/mypy tools/kheap tools/runner
 check /usr/bin/mypy --strict --cache-dir build/mypy tools/bench tools/build

@@ -87,10 +87,10 @@ mutants: ## Try MUTANTS (200) small changes to mm/, chosen by SEED, and list tho
 	$(call need,run test)
 	@$(PYTHON) tools/build/mutants.py $(SEED) $(MUTANTS)
 
-lint: ## Run clang-format, clang-tidy, flake8, mypy and shellcheck
+lint: ## Check the layers; run clang-format, clang-tidy, flake8, mypy and shellcheck
 	$(call need,run lint bench)
 	@$(MAKE) $(AGAIN) $(DIST_FILES)
-	@JOBS=$(JOBS) sh tools/build/lint.sh
+	@JOBS=$(JOBS) PYTHON=$(PYTHON) sh tools/build/lint.sh
 
 format: ## Reformat the C sources
 	$(call need,lint)
