@@ -1,4 +1,5 @@
 """What the Python tests share."""
+import codecs
 import fcntl
 import os
 import pty
@@ -74,6 +75,7 @@ class Terminal:
         self.keyboard, self.line = pty.openpty()
         self.modes_before = termios.tcgetattr(self.line)
         self.unread = ""
+        self.decoder = codecs.getincrementaldecoder("utf-8")("replace")
         self.process = subprocess.Popen(
             [str(word) for word in command], stdin=self.line, stdout=self.line, stderr=self.line,
             env=dict(os.environ, TERM="xterm", NO_COLOR=""), start_new_session=True,
@@ -88,7 +90,7 @@ class Terminal:
         deadline = time.monotonic() + PATIENCE
         while text not in self.unread:
             if select.select([self.keyboard], [], [], 0.2)[0]:
-                self.unread += os.read(self.keyboard, 65536).decode(errors="replace")
+                self.unread += self.decoder.decode(os.read(self.keyboard, 65536))
             elif time.monotonic() > deadline or self.process.poll() is not None:
                 raise AssertionError(f"{text!r} did not appear in {self.unread[-1000:]!r}")
         before, _, self.unread = self.unread.partition(text)

@@ -1,5 +1,10 @@
 """The interactive shell, through a real pseudo-terminal."""
+import fcntl
+import random
+import re
 import signal
+import struct
+import termios
 import time
 from pathlib import Path
 
@@ -9,7 +14,53 @@ UP, DOWN, RIGHT, LEFT = (f"\x1b[{letter}" for letter in "ABCD")
 HOME, END, DELETE = "\x1b[H", "\x1bOF", "\x1b[3~"
 
 
+def screen_after(output, columns):
+    """The rows of a terminal that wraps as a VT100 does: only when one more character comes."""
+    rows, row, column = [[]], 0, 0
+    for count, command, character in re.findall(r"\x1b\[(\d*)([A-Z])|(.)", output, re.S):
+        width = 2 if character >= "\u2e80" else 1
+        if character == "\n" or (character >= " " and column + width > columns):
+            row, column = row + 1, 0
+        if command == "A":
+            row -= int(count)
+        rows += [[] for _ in range(row + 1 - len(rows))]
+        if character >= " ":
+            rows[row] += " " * (column - len(rows[row]))
+            rows[row][column:column + width] = [character, ""][:width]
+            column += width
+        elif character == "\r":
+            column = 0
+        elif command in ("C", "D"):
+            column = min(column, columns - 1) + int(count) * (1 if command == "C" else -1)
+        elif command in ("K", "J"):
+            del rows[row][min(column, columns - 1):], rows[row + 1:None if command == "J" else 0]
+    return ["".join(cells) for cells in rows]
+
+
 class Shell(Case):
+    def test_a_line_wider_than_the_terminal(self):
+        terminal = self.start()
+        dice = random.Random(1)
+        for columns in (80, 20, 33, 132) * 10:
+            fcntl.ioctl(terminal.line, termios.TIOCSWINSZ, struct.pack("4H", 50, columns, 0, 0))
+            text = "".join(dice.choices("abcdefg堆", k=dice.choice([columns - 8, columns - 7, 200])))
+            back, erased = dice.randrange(len(text)), dice.choice([1, 90])
+            kept = text[:max(len(text) - back - erased, 0)] + "X", text[len(text) - back:]
+            terminal.type(text + LEFT * back + "\x7f" * erased + "X\x03")
+            output = "kheap> " + terminal.expect("^C")
+            terminal.expect("kheap> ")
+            rows = screen_after(output, columns)
+            if len(rows) > 1 or not kept[1]:  # else ^C is printed at the cursor, over the text
+                self.assertEqual("".join(rows), f"kheap> {''.join(kept)}^C")
+            if len(rows) > 1 and kept[1] and kept[1][0] != "堆":  # a mark before the last redraw finds the cursor
+                marked = re.sub(r"(\x1b\[\d+A)?\rkheap> [^k]*$", "#", output)
+                self.assertIn(f"kheap> {kept[0]}#", "".join(screen_after(marked, columns)))
+
+    def test_every_line_end_gives_one_prompt(self):
+        terminal = self.start()
+        terminal.type("CHECK\n\rCHECK\r\nCHECK\r\r\n\r\nEXIT\n")
+        self.assertEqual(terminal.expect("EXIT").count("kheap> "), 5)
+
     def start(self, *options):
         terminal = Terminal(self, [*KHEAP, "shell", *options])
         terminal.expect("kheap> ")

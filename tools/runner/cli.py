@@ -9,7 +9,7 @@ from .arguments import parse
 from .errors import KERNEL_FAILED, Failure, file_failure
 from .kernel import Kernel
 from .source import Source
-from .terminal import Streams, keys_unprocessed, wants_colour
+from .terminal import Streams, keys_unprocessed, wants_colour, with_size_reports
 
 
 def _run(arguments: argparse.Namespace) -> int:
@@ -21,7 +21,7 @@ def _run(arguments: argparse.Namespace) -> int:
 def _shell(arguments: argparse.Namespace) -> int:
     options = ["shell", "colour"] if wants_colour() else ["shell"]
     with keys_unprocessed():
-        return Kernel(arguments).run(options, Source(None).chunks(), Streams())
+        return Kernel(arguments).run(options, with_size_reports(Source(None).chunks()), Streams())
 
 
 def _selftest(arguments: argparse.Namespace) -> int:

@@ -7,7 +7,7 @@ import select
 import termios
 import time
 from contextlib import contextmanager
-from typing import Iterator
+from typing import Iterable, Iterator
 
 from .source import Source
 
@@ -70,6 +70,15 @@ class Streams:
             text += f", {fraction:.0%} read"
         write_all(2, ERASE_LINE + text.encode())
         self._showing_progress = True
+
+
+def with_size_reports(keys: Iterable[bytes]) -> Iterator[bytes]:
+    """Before the next keys, tells the kernel of a new size, in the form in which xterm reports one."""
+    told = None
+    for chunk in keys:
+        size = os.get_terminal_size(0) if os.isatty(0) else None
+        yield chunk if not size or size == told else b"\x1b[8;%d;%dt" % (size.lines, size.columns) + chunk
+        told = size
 
 
 @contextmanager

@@ -44,7 +44,7 @@ static const struct command *next_match(const struct script *script, const char 
 static void list_matches(const struct stage *stage, struct field *field, const char *word)
 {
     const struct command *command;
-    sink_put(field->screen, '\n');
+    field_leave(field, "\n");
     for (size_t index = 0; (command = next_match(&stage->script, word, &index));)
         sink_printf(field->screen, "%s  ", command->name);
     sink_put(field->screen, '\n');

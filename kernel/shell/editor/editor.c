@@ -54,7 +54,7 @@ static void start_line(struct editor *editor)
 
 static void submit(struct editor *editor)
 {
-    sink_put(editor->field.screen, '\n');
+    field_leave(&editor->field, "\n");
     sink_flush(editor->field.screen);
     history_add(&editor->history, &editor->field);
     editor->take_line(editor->context, editor->field.text,
@@ -95,7 +95,7 @@ static void take_control_key(struct editor *editor, char key)
         move_to(field, character_before(field, field->cursor));
         break;
     case CTRL('C'):
-        sink_text(field->screen, "^C\n");
+        field_leave(field, "^C\n");
         start_line(editor);
         break;
     case CTRL('D'):
@@ -160,6 +160,8 @@ static bool take_escape_byte(struct editor *editor, char byte)
         editor->escape = IN_SEQUENCE;
         return true;
     }
+    if (byte == 't' && editor->escape_number >= LEAST_COLUMNS) /* ESC [ 8 ; rows ; columns t */
+        editor->field.columns = editor->escape_number;
     char key = key_for_sequence(editor->escape_number, byte);
     if (key != CTRL('D') || editor->field.length > 0) /* Delete on an empty line must not exit */
         take_control_key(editor, key);
@@ -171,9 +173,10 @@ static void take_keys(void *context, const char *text, size_t length)
     struct editor *editor = context;
     for (size_t i = 0; i < length && !editor->stage->script.exiting; i++) {
         char byte = text[i];
-        bool completes_crlf = editor->after_cr && byte == '\n';
-        editor->after_cr = byte == '\r';
-        if (completes_crlf || (editor->escape != NOT_IN_ESCAPE && take_escape_byte(editor, byte)))
+        bool ends_line = byte == '\r' || byte == '\n';
+        bool completes_pair = ends_line && editor->line_end && editor->line_end != byte;
+        editor->line_end = (char)(ends_line && !completes_pair ? byte : 0);
+        if (completes_pair || (editor->escape != NOT_IN_ESCAPE && take_escape_byte(editor, byte)))
             continue;
         if ((unsigned char)byte < ' ' || byte == DELETE)
             take_control_key(editor, byte);
@@ -185,7 +188,8 @@ static void take_keys(void *context, const char *text, size_t length)
 void editor_start(struct editor *editor, struct stage *stage, struct sink *screen,
                   line_taker *take_line, void *context)
 {
-    *editor = (struct editor){stage, take_line, context, {take_keys, editor}, {screen}};
+    *editor =
+        (struct editor){stage, take_line, context, {take_keys, editor}, {screen, USUAL_COLUMNS}};
     start_line(editor);
 }
 

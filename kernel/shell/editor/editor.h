@@ -18,7 +18,7 @@ struct editor {
     struct decoder decoder;
     struct field field;
     struct history history;
-    bool after_cr;
+    char line_end; /* a CR or LF that the other may yet complete; else 0 */
     enum escape_state escape;
     unsigned escape_number;
 };

@@ -6,29 +6,65 @@
 #define PROMPT               "kheap> "
 #define FIRST_WIDE_CHARACTER 0x2e80 /* near enough: CJK and full-width forms take two columns */
 
-/* Prints text[from, to), or only measures it if `screen` is NULL. Returns its columns. */
-static size_t show(const struct field *field, struct sink *screen, size_t from, size_t to)
+static const struct place after_prompt = {0, sizeof PROMPT - 1};
+
+static struct place next_row(struct sink *screen, struct place at, const char *text)
 {
-    size_t columns = 0;
+    if (screen)
+        sink_text(screen, text);
+    return (struct place){at.row + 1, 0};
+}
+
+/* Prints text[from, to) at `at`, or only measures it if `screen` is NULL. Returns where it ends. */
+static struct place show(const struct field *field, struct sink *screen, struct place at,
+                         size_t from, size_t to)
+{
     for (size_t step; from < to; from += step) {
         uint32_t code;
         step = utf8_decode(field->text + from, to - from, &code);
         bool safe = is_printable(code) && code != UTF8_REPLACEMENT;
+        size_t width = safe && code >= FIRST_WIDE_CHARACTER ? 2 : 1;
+        if (at.column + width > field->columns)
+            at = next_row(screen, at, "\x1b[K\n");
         if (screen)
             sink_write(screen, safe ? field->text + from : "?", safe ? step : 1);
-        columns += safe && code >= FIRST_WIDE_CHARACTER ? 2 : 1;
+        at.column += width;
+        if (at.column == field->columns)
+            at = next_row(screen, at, "\n");
     }
-    return columns;
+    return at;
+}
+
+static void move(struct sink *screen, size_t count, char direction)
+{
+    if (count != 0)
+        sink_printf(screen, "\x1b[%zu%c", count, direction);
 }
 
 void field_redraw(struct field *field)
 {
+    move(field->screen, field->at.row, 'A');
     sink_text(field->screen, "\r" PROMPT);
-    show(field, field->screen, 0, field->length);
-    sink_text(field->screen, "\x1b[K");
-    if (field->cursor < field->length)
-        sink_printf(field->screen, "\x1b[%zuD", show(field, NULL, field->cursor, field->length));
+    struct place end = show(field, field->screen, after_prompt, 0, field->length);
+    struct place at = show(field, NULL, after_prompt, 0, field->cursor);
+    sink_text(field->screen, field->last_row > end.row ? "\x1b[J" : "\x1b[K");
+    move(field->screen, end.row - at.row, 'A');
+    move(field->screen, MAX(at.column, end.column) - MIN(at.column, end.column),
+         at.column < end.column ? 'D' : 'C');
+    field->at = at;
+    field->last_row = end.row;
     field->shown = field->length;
+}
+
+void field_leave(struct field *field, const char *text)
+{
+    if (field->last_row != 0 && field->cursor < field->length) {
+        field->cursor = field->length;
+        field_redraw(field);
+    }
+    sink_text(field->screen, text);
+    field->at = after_prompt;
+    field->last_row = 0;
 }
 
 void field_insert(struct field *field, char byte)
@@ -43,7 +79,8 @@ void field_insert(struct field *field, char byte)
     if (field->cursor < field->length) {
         field_redraw(field);
     } else if (field->length - field->shown >= utf8_announced(field->text[field->shown])) {
-        show(field, field->screen, field->shown, field->length);
+        field->at = show(field, field->screen, field->at, field->shown, field->length);
+        field->last_row = field->at.row;
         field->shown = field->length;
     }
 }
@@ -52,5 +89,6 @@ void field_start(struct field *field)
 {
     field->length = field->cursor = field->shown = 0;
     field->overflowed = false;
+    field->at = after_prompt;
     sink_text(field->screen, PROMPT);
 }

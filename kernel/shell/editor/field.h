@@ -5,8 +5,20 @@
 #include "lib/sink.h"
 #include "text/line.h"
 
+#define USUAL_COLUMNS 80
+#define LEAST_COLUMNS 10
+
+struct place {
+    size_t row; /* from the prompt's */
+    size_t column;
+};
+
+/* It ends each row itself, so it also works on a terminal that is wider than `columns`. */
 struct field {
     struct sink *screen;
+    size_t columns;
+    struct place at; /* of the screen's cursor */
+    size_t last_row;
     char text[LINE_MAX_BYTES + 1];
     size_t length;
     size_t cursor;
@@ -18,5 +30,8 @@ struct field {
 void field_start(struct field *field);
 void field_insert(struct field *field, char byte);
 void field_redraw(struct field *field);
+
+/* Prints `text`, which ends the row, so that what follows it lies below the whole field. */
+void field_leave(struct field *field, const char *text);
 
 #endif
