@@ -88,7 +88,7 @@ static void wrong_frees_are_reported(void)
     CHECK_EQUAL(kh_buddy_free(buddy, 256, 4000), KH_WRONG_SIZE);
     CHECK_EQUAL(kh_buddy_free(buddy, 0, 0), KH_DOUBLE_FREE);
     CHECK_EQUAL(kh_buddy_free(buddy, UINT64_MAX, 0), KH_FOREIGN_POINTER);
-    CHECK_EQUAL(spy.reports, 5);
+    CHECK(spy.reports == 5 && spy.last.block == 0 && spy.last.block_bytes == 0);
     CHECK_EQUAL(kh_buddy_free_frames(buddy), 1000 - 256);
     CHECK_EQUAL(kh_buddy_alloc(buddy, 4000), KH_BUDDY_NO_FRAME);
     CHECK(!kh_buddy_find(buddy, 1000, &block));

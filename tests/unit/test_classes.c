@@ -268,6 +268,8 @@ static void a_cpu_owns_no_more_than_its_table_reaches(void)
     CHECK(kh_pool_check(pool) == KH_OK &&
           (unsigned char *)objects[1499] > memory + reach + 64 * KIB);
     spy.locks = 0;
+    for (size_t i = 1499; i > 1480; i--) /* the latest slabs have pushed the first ones out */
+        CHECK(kh_pool_size(pool, objects[i]) == 128 && spy.locks == 0);
     for (size_t i = 0; i < COUNT_OF(objects); i++) {
         size_t n = i * 751 % COUNT_OF(objects);
         CHECK(pattern_holds(objects[n], 128, n) && kh_pool_free(pool, objects[n]) == KH_OK);

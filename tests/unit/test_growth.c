@@ -173,6 +173,37 @@ static void long_holes_go_back_but_for_the_latest(void)
     CHECK(held(test) < full - 64 * KIB);
 }
 
+static void a_hole_is_long_from_exactly_16_pages(void)
+{
+    for (size_t less = 0; less <= 8; less += 8) {
+        struct test_pool *test = usual_pool(MIB, DIVISIBLE_SOURCE);
+        void *blocks[16];
+        size_t first = 0;
+        for (size_t i = 0; i < COUNT_OF(blocks); i++) {
+            blocks[i] = kh_pool_alloc(test->pool, i % 2 ? 32760 - less : 32768);
+            if (i >= 3 && (uintptr_t)blocks[i] - (uintptr_t)blocks[i - 3] - 96 * KIB + 16 <= 32)
+                first = i - 2;
+        }
+        CHECK(first != 0); /* it and the next lie between two others */
+        kh_pool_free(test->pool, blocks[first]);
+        kh_pool_free(test->pool, blocks[first + 1]);
+        CHECK(kh_pool_alloc(test->pool, 256 * KIB) !=
+              NULL); /* a new peak, so the latest goes too */
+        struct kh_buddy_block middle;
+        kh_buddy_find(test->buddy,
+                      (size_t)((unsigned char *)blocks[first + 1] - test->memory) / FRAME, &middle);
+        CHECK_EQUAL(middle.state == KH_BUDDY_FREE, less == 0);
+        test_release_memory();
+    }
+}
+
+static void the_byte_before_a_large_block_is_foreign(void)
+{
+    struct kh_pool *pool = usual_pool(MIB, DIVISIBLE_SOURCE)->pool;
+    uintptr_t large = (uintptr_t)kh_pool_alloc(pool, 100 * KIB);
+    CHECK_EQUAL(kh_pool_free(pool, (void *)(large - 1)), KH_FOREIGN_POINTER);
+}
+
 static void one_survivor_pins_one_frame(void)
 {
     for (enum source_kind kind = WHOLE_SOURCE; kind <= DIVISIBLE_SOURCE; kind++) {
@@ -322,7 +353,8 @@ SUITE(growth, TEST(exhaustion_is_quiet_and_every_frame_returns),
       TEST(small_chunks_are_gathered_before_a_request_fails),
       TEST(a_pool_holds_little_more_than_its_objects),
       TEST(chunks_follow_the_request_and_the_config), TEST(no_thrashing_at_a_boundary),
-      TEST(long_holes_go_back_but_for_the_latest), TEST(one_survivor_pins_one_frame),
+      TEST(long_holes_go_back_but_for_the_latest), TEST(a_hole_is_long_from_exactly_16_pages),
+      TEST(the_byte_before_a_large_block_is_foreign), TEST(one_survivor_pins_one_frame),
       TEST(a_large_block_wastes_under_a_frame), TEST(many_large_blocks_leave_the_arenas_alone),
       TEST(a_whole_block_is_kept_whole), TEST(aligned_pages_waste_little),
       TEST(a_one_way_source_is_not_asked_twice), TEST(the_buddy_source_copes_with_any_base));

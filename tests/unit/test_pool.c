@@ -334,6 +334,10 @@ static void a_region_overlaps_no_frame_that_the_pool_holds(void)
         size_t count;
         free_chain(test->pool, fill_pool(test->pool, 3000, 1, &count));
         CHECK(count > 100 && kh_pool_check(test->pool) == KH_OK);
+        fill_pool(test->pool, 8, 1, &count);
+        for (size_t frame = 0; frame < test->frames; frame++)
+            CHECK_EQUAL(kh_pool_add_region(test->pool, test->memory + frame * 4096, 1024),
+                        KH_INVALID_ARGUMENT);
         test_release_memory();
     }
 }

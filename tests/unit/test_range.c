@@ -37,6 +37,7 @@ static void wrong_calls_change_nothing(void)
     CHECK_EQUAL(kh_range_alloc_at(range, 120, 0, 1), KH_INVALID_ARGUMENT);
     CHECK_EQUAL(kh_range_alloc_at(range, 120, 10, 1), KH_OK);
     CHECK_EQUAL(kh_range_free(range, 200, 1), KH_FOREIGN_POINTER);
+    CHECK(spy.last.address == 200 && spy.last.block == 0 && spy.last.block_bytes == 0);
     CHECK_EQUAL(kh_range_free(range, 100, 1), KH_DOUBLE_FREE);
     CHECK_EQUAL(kh_range_free(range, 120, 9), KH_WRONG_SIZE);
     CHECK_EQUAL(kh_range_free_part(range, 120, 0), KH_WRONG_SIZE);

@@ -236,7 +236,19 @@ static void a_double_free_that_raced_is_reported_when_collected(void)
     CHECK_EQUAL(kh_pool_check(scene.test->pool), KH_OK);
 }
 
-SUITE(slab_misuse, TEST(correct_use_is_not_reported), TEST(double_free_from_any_cpu),
-      TEST(every_pointer_into_an_object), TEST(foreign_pointers), TEST(the_wrong_cache),
-      TEST(a_broken_seal), TEST(every_flipped_bit_of_a_header_is_found),
+static void a_guest_follows_no_damaged_link(void)
+{
+    struct scene scene = {.caller = GUEST};
+    set_scene(&scene, false);
+    spy.cpu = 0;
+    kh_pool_flush_cpu(scene.test->pool);
+    spy.cpu = 1;
+    scene.slab->next = (struct slab *)16;
+    scene_free(&scene, scene.victim);
+    CHECK(spy.reports == 1 && spy.last.kind == KH_DAMAGED_SLAB);
+}
+
+SUITE(slab_misuse, TEST(a_guest_follows_no_damaged_link), TEST(correct_use_is_not_reported),
+      TEST(double_free_from_any_cpu), TEST(every_pointer_into_an_object), TEST(foreign_pointers),
+      TEST(the_wrong_cache), TEST(a_broken_seal), TEST(every_flipped_bit_of_a_header_is_found),
       TEST(a_double_free_that_raced_is_reported_when_collected));
