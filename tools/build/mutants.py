@@ -108,13 +108,13 @@ def judge_all(candidates: list[Mutant], count: int) -> Counter[str]:
     copies: SimpleQueue[Path] = SimpleQueue()
 
     def judge(mutant: Mutant) -> str:
+        if mutant.name() in equivalents:
+            return "equivalent"
         copy = copies.get()
         (copy / mutant.file).write_text(mutant.mutated())
         verdict = verdict_in(copy)
         (copy / mutant.file).write_text(mutant.source())
         copies.put(copy)
-        if verdict == "survived" and mutant.name() in equivalents:
-            return "equivalent"
         if verdict == "survived":
             print(mutant.name(), flush=True)
         return verdict
