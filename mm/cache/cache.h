@@ -5,6 +5,7 @@
  *     inspect.c            statistics, walking and checking
  *     reclaim.c            giving back idle slabs
  *     cpu.h                a CPU's own slabs, and frees from other CPUs
+ *     table.h              which slabs are a CPU's own
  *     shared.c             what is done under the lock: making and ending slabs, explaining misuse
  *     bin.h                a queue of slabs to allocate from
  *     slab.h               one slab

@@ -1,153 +1,9 @@
 /* How slabs pass between CPUs and the shared bins. cpu.h describes the structure. */
-#include "cpu.h"
+#include "table.h"
 
 /* These keep each call short. */
-#define MAIL_AT_ONCE      4
-#define PEEKS_AT_ONCE     2
-#define EVICTIONS_AT_ONCE 3
-
-/* An entry for no slab. Its seals are broken, and it is never written. */
-static struct slab *no_slab(void)
-{
-    static const struct slab none = {.back_seal = 1};
-    return (struct slab *)&none;
-}
-
-static struct table_leaf *clear_leaf(struct table_leaf *leaf)
-{
-    for (size_t i = 0; i < LEAF_SLABS; i++)
-        leaf->slabs[i] = no_slab();
-    leaf->mail = 0;
-    return leaf;
-}
-
-static struct bin *own_bin(struct cpu_state *state, struct kh_cache *cache)
-{
-    if (cache->shape.size_class != NO_CLASS)
-        return &state->bins[cache->shape.size_class];
-    return &named_of(cache)->bins[state->number].bin;
-}
-
-static struct cpu_state *clear_state(struct size_classes *classes, struct cpu_state *state,
-                                     unsigned cpu)
-{
-    for (size_t i = 0; i < CLASSES; i++)
-        bin_init(&state->bins[i], classes->caches[i].shape.stride);
-    for (size_t i = 0; i < TABLE_LEAVES; i++)
-        state->leaves[i] = &classes->idle->no_leaf;
-    state->book = NULL;
-    state->next_mail = 0;
-    state->mail = 0;
-    state->number = (uint16_t)cpu;
-    state->readings = 0;
-    return state;
-}
-
-void kh_cpu_make_all_idle(struct size_classes *classes)
-{
-    clear_leaf(&classes->idle->no_leaf);
-    clear_state(classes, &classes->idle->state, NO_CPU);
-    for (size_t cpu = 0; cpu < classes->cpus.count; cpu++)
-        classes->states[cpu] = &classes->idle->state;
-}
-
-static void new_state(struct size_classes *classes, unsigned cpu)
-{
-    struct cpu_state *state = kh_cache_take_or_grow(&classes->state_cache);
-    if (state)
-        classes->states[cpu] = clear_state(classes, state, cpu);
-}
-
-static void free_control(struct kh_cache *cache, void *object)
-{
-    struct slab *slab = pool_slab_at(cache->pool, object);
-    size_t slot;
-    if (kh_cache_judge(cache->pool, slab, cache->shape.key, object, &slot) == KH_OK)
-        kh_cache_free_shared(slab, slot);
-}
-
-static void enter_slab(struct cpu_state *state, struct slab *slab, struct slab *entry)
-{
-    uintptr_t end = (uintptr_t)slab + pages_of(slab) * SLAB_PAGE_BYTES;
-    for (uintptr_t page = (uintptr_t)slab; page != end; page += SLAB_PAGE_BYTES)
-        kh_store(table_entry(state, page), entry);
-}
-
-/* For a trusted slab. Only a guest or a piece of mail can have left it remote bits. */
-static void disown(struct cpu_state *state, struct slab *slab)
-{
-    struct bin *bin = own_bin(state, slab->cache);
-    enter_slab(state, slab, no_slab());
-    kh_slab_set_holders(slab, NO_CPU, slab->guests);
-    if (slab->pending || slab->guests)
-        kh_cache_collect(slab, bin, &slab->cache->shared);
-    else
-        kh_bin_insert(&slab->cache->shared, slab, kh_bin_remove(bin, slab));
-}
-
-/* The place of a leaf that the slab's entries need and that has not been made, or NULL. */
-static struct table_leaf **lacking_leaf(const struct pin *pin, struct cpu_state *state,
-                                        const struct slab *slab)
-{
-    const struct table_leaf *none = &pin->classes->idle->no_leaf;
-    struct table_leaf **leaf = &state->leaves[leaf_number((uintptr_t)slab)];
-    if (*leaf != none)
-        leaf = &state->leaves[leaf_number((uintptr_t)slab + pages_of(slab) * SLAB_PAGE_BYTES - 1)];
-    return *leaf == none ? leaf : NULL;
-}
-
-/*
- * Whether the caller's table has a place for the slab. If not, and if the call `has_time`, it makes
- * one thing that is lacking, for the next time.
- */
-static bool has_table_for(const struct pin *pin, const struct slab *slab, bool has_time)
-{
-    if (!pin->classes || pin->cpu >= pin->classes->cpus.count)
-        return false;
-    struct cpu_state *state = pinned_state(pin);
-    struct table_leaf **lacking = state ? lacking_leaf(pin, state, slab) : NULL;
-    if (has_time && !state)
-        new_state(pin->classes, pin->cpu);
-    struct table_leaf *leaf =
-        has_time && lacking ? kh_cache_take_or_grow(&pin->classes->leaf_cache) : NULL;
-    if (leaf)
-        *lacking = clear_leaf(leaf);
-    return state && !lacking;
-}
-
-/*
- * Makes a trusted slab with no owner the caller's, if it can. Returns the bin that the slab belongs
- * in then, which is still the shared one if not.
- */
-static struct bin *claim(const struct pin *pin, struct slab *slab, bool has_time)
-{
-    struct kh_cache *cache = slab->cache;
-    if (!has_table_for(pin, slab, has_time))
-        return &cache->shared;
-    struct cpu_state *state = pinned_state(pin);
-    size_t evictions = has_time ? EVICTIONS_AT_ONCE : 0;
-    for (size_t page = pages_of(slab); page-- > 0;) {
-        struct slab *other = *table_entry(state, (uintptr_t)slab + page * SLAB_PAGE_BYTES);
-        if (other == no_slab())
-            continue;
-        if (evictions-- == 0 || !kh_cache_trusts(cache->pool, other, true))
-            return &cache->shared;
-        disown(state, other);
-    }
-    enter_slab(state, slab, slab);
-    kh_slab_set_holders(slab, state->number, slab->guests);
-    return own_bin(state, cache);
-}
-
-/* The same for one that is in the shared bin, and moves it. */
-static struct bin *adopt_slab(const struct pin *pin, struct slab *slab)
-{
-    struct bin *shared = &slab->cache->shared;
-    struct bin *bin = claim(pin, slab, true);
-    if (bin != shared)
-        kh_bin_insert(bin, slab, kh_bin_remove(shared, slab));
-    return bin;
-}
+#define MAIL_AT_ONCE  4
+#define PEEKS_AT_ONCE 2
 
 /* While any are owed, the bin's next request takes the slow path. */
 static void owe_readings(struct cpu_state *state, struct bin *bin, size_t readings)
@@ -160,7 +16,7 @@ static void owe_readings(struct cpu_state *state, struct bin *bin, size_t readin
 /* Two readings can give back two slabs, so that a backlog shrinks. */
 void *kh_cpu_open(struct kh_cache *cache, const struct pin *pin, struct slab *slab)
 {
-    struct bin *bin = claim(pin, slab, false);
+    struct bin *bin = kh_cpu_claim(pin, slab, false);
     kh_cache_open(bin, slab);
     void *object = kh_cache_take(cache, bin);
     if (bin != &cache->shared)
@@ -201,7 +57,7 @@ static struct slab *next_mail(struct cpu_state *state, const struct kh_cache *on
     state->next_mail =
         leaf->mail >> entry > 1 ? number * LEAF_SLABS + entry + 1 : (number + 1) * LEAF_SLABS;
     if (only && slab->cache != only)
-        return no_slab();
+        return kh_no_slab();
     leaf->mail &= ~(UINT64_C(1) << entry);
     if (leaf->mail == 0)
         state->mail &= ~(UINT64_C(1) << number);
@@ -213,14 +69,14 @@ static void read_mail(struct kh_pool *pool, struct cpu_state *state, const struc
 {
     for (int i = 0; i < (only ? PEEKS_AT_ONCE : MAIL_AT_ONCE) && state->mail; i++) {
         struct slab *slab = next_mail(state, only);
-        if (slab == no_slab() || !kh_cache_trusts(pool, slab, true))
+        if (slab == kh_no_slab() || !kh_cache_trusts(pool, slab, true))
             continue;
         struct bin *bin = own_bin(state, slab->cache);
         kh_cache_collect(slab, bin, bin);
         if (only)
             return;
         if (slab_used(slab) == 0 && bin->head != bin->tail) {
-            disown(state, slab);
+            kh_cpu_disown(state, slab);
             kh_cache_end_if_empty(slab);
             return;
         }
@@ -254,7 +110,7 @@ struct refill kh_cpu_refill(struct kh_cache *cache, const struct pin *pin)
     if (!object || bin != &cache->shared || !pin->classes ||
         !kh_cache_trusts(cache->pool, bin->current, true))
         return (struct refill){object, !object && bin_has_slab(bin)};
-    bin = adopt_slab(pin, bin->current);
+    bin = kh_cpu_adopt(pin, bin->current);
     if (bin != &cache->shared)
         kh_bin_advance(bin, &cache->shape); /* current again, so that it outlasts a lone object */
     return (struct refill){object, false};
@@ -297,7 +153,7 @@ static void become_guest(struct kh_pool *pool, struct guest_book *book, struct s
 static void prepare_guest(const struct pin *pin, struct cpu_state *state)
 {
     if (!state)
-        new_state(pin->classes, pin->cpu);
+        kh_cpu_new_state(pin->classes, pin->cpu);
     else if ((state->book = kh_cache_take_or_grow(&pin->classes->leaf_cache)))
         kh_memset(state->book, 0, sizeof *state->book);
 }
@@ -311,7 +167,7 @@ enum kh_status kh_cpu_release(struct kh_pool *pool, const struct pin *pin, struc
         return status;
     if (slab->owner == NO_CPU) {
         if (kh_cache_free_shared(slab, slot))
-            adopt_slab(pin, slab);
+            kh_cpu_adopt(pin, slab);
         return KH_OK;
     }
     if (slab->owner == pin->cpu)
@@ -365,11 +221,19 @@ bool kh_cpu_free_own(struct kh_pool *pool, struct cpu_state *state, uintptr_t ke
 
     uintptr_t saved = kh_lock(&pool->hooks);
     if (kh_cache_trusts(pool, slab, true)) {
-        disown(state, slab);
+        kh_cpu_disown(state, slab);
         kh_cache_end_if_empty(slab);
     }
     kh_unlock(&pool->hooks, saved);
     return true;
+}
+
+static void free_control(struct kh_cache *cache, void *object)
+{
+    struct slab *slab = pool_slab_at(cache->pool, object);
+    size_t slot;
+    if (kh_cache_judge(cache->pool, slab, cache->shape.key, object, &slot) == KH_OK)
+        kh_cache_free_shared(slab, slot);
 }
 
 /* Returns whether none of those asked for is left, which one that is damaged would be. */
@@ -379,13 +243,13 @@ static bool disown_leaf(struct kh_pool *pool, struct cpu_state *state,
     bool emptied = true;
     for (size_t i = 0; i < LEAF_SLABS; i++) {
         struct slab *slab = leaf->slabs[i];
-        if (slab == no_slab() || (only && slab->cache != only))
+        if (slab == kh_no_slab() || (only && slab->cache != only))
             continue;
         if (!kh_cache_trusts(pool, slab, true)) {
             emptied = false;
             continue;
         }
-        disown(state, slab);
+        kh_cpu_disown(state, slab);
         kh_cache_end_if_empty(slab);
     }
     return emptied;
@@ -425,5 +289,5 @@ void kh_cpu_take_if_idle(struct kh_pool *pool, struct slab *slab)
             return;
     }
     if (kh_cache_trusts(pool, slab, true))
-        disown(state_of_cpu(classes_of(pool->front), slab->owner), slab);
+        kh_cpu_disown(state_of_cpu(classes_of(pool->front), slab->owner), slab);
 }
