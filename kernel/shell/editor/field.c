@@ -8,16 +8,23 @@
 
 static const struct place after_prompt = {0, sizeof PROMPT - 1};
 
-static struct place next_row(struct sink *screen, struct place at, const char *text)
+enum showing {
+    MEASURE,
+    ECHO, /* leaves wrapping to the terminal, so that a pasted line comes back as it was sent */
+    DRAW  /* ends each row itself, so that the cursor's row is never in doubt */
+};
+
+static struct place next_row(const struct field *field, enum showing how, struct place at,
+                             const char *text)
 {
-    if (screen)
-        sink_text(screen, text);
+    if (how == DRAW)
+        sink_text(field->screen, text);
     return (struct place){at.row + 1, 0};
 }
 
-/* Prints text[from, to) at `at`, or only measures it if `screen` is NULL. Returns where it ends. */
-static struct place show(const struct field *field, struct sink *screen, struct place at,
-                         size_t from, size_t to)
+/* Shows text[from, to) at `at`. Returns where it ends. */
+static struct place show(const struct field *field, enum showing how, struct place at, size_t from,
+                         size_t to)
 {
     for (size_t step; from < to; from += step) {
         uint32_t code;
@@ -25,12 +32,12 @@ static struct place show(const struct field *field, struct sink *screen, struct 
         bool safe = is_printable(code) && code != UTF8_REPLACEMENT;
         size_t width = safe && code >= FIRST_WIDE_CHARACTER ? 2 : 1;
         if (at.column + width > field->columns)
-            at = next_row(screen, at, "\x1b[K\n");
-        if (screen)
-            sink_write(screen, safe ? field->text + from : "?", safe ? step : 1);
+            at = next_row(field, how, at, "\x1b[K\n");
+        if (how != MEASURE)
+            sink_write(field->screen, safe ? field->text + from : "?", safe ? step : 1);
         at.column += width;
-        if (at.column == field->columns)
-            at = next_row(screen, at, "\n");
+        if (at.column == field->columns && how != ECHO)
+            at = next_row(field, how, at, "\n");
     }
     return at;
 }
@@ -45,8 +52,8 @@ void field_redraw(struct field *field)
 {
     move(field->screen, field->at.row, 'A');
     sink_text(field->screen, "\r" PROMPT);
-    struct place end = show(field, field->screen, after_prompt, 0, field->length);
-    struct place at = show(field, NULL, after_prompt, 0, field->cursor);
+    struct place end = show(field, DRAW, after_prompt, 0, field->length);
+    struct place at = show(field, MEASURE, after_prompt, 0, field->cursor);
     sink_text(field->screen, field->last_row > end.row ? "\x1b[J" : "\x1b[K");
     move(field->screen, end.row - at.row, 'A');
     move(field->screen, MAX(at.column, end.column) - MIN(at.column, end.column),
@@ -79,7 +86,7 @@ void field_insert(struct field *field, char byte)
     if (field->cursor < field->length) {
         field_redraw(field);
     } else if (field->length - field->shown >= utf8_announced(field->text[field->shown])) {
-        field->at = show(field, field->screen, field->at, field->shown, field->length);
+        field->at = show(field, ECHO, field->at, field->shown, field->length);
         field->last_row = field->at.row;
         field->shown = field->length;
     }

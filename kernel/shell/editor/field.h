@@ -13,7 +13,6 @@ struct place {
     size_t column;
 };
 
-/* It ends each row itself, so it also works on a terminal that is wider than `columns`. */
 struct field {
     struct sink *screen;
     size_t columns;
