@@ -48,7 +48,7 @@ class Docs(Case):
             self.assertIn(option, man_page)
 
     def test_the_porting_snippets_compile(self):
-        theirs = "uintptr_t save_and_mask_interrupts(); void restore_interrupts(); unsigned this_cpu_number();"
+        theirs = "uintptr_t save_and_mask_interrupts(); void restore_interrupts(); unsigned this_cpu_number();\n"
         for block in code_blocks(TREE / "docs" / "porting.md", "c") + code_blocks(TREE / "docs" / "caches.md", "c"):
             self.succeed(["cc", "-std=c11", "-Wall", "-Werror", "-fsyntax-only", "-include", BUILD / "dist" / "kheap.h",
                           "-x", "c", "-"], stdin=theirs + block)
