@@ -15,7 +15,7 @@ KH_INLINE unsigned kh_count_bits(uintptr_t word)
 }
 
 /* For these two, `word` must not be 0. Plain RISC-V has no instruction for either. */
-#if defined(__riscv) && !defined(__riscv_zbb)
+#if defined(KH_COUNT_BY_HAND) || (defined(__riscv) && !defined(__riscv_zbb))
 
 KH_INLINE unsigned kh_lowest_bit(uint64_t word)
 {

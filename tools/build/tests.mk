@@ -16,7 +16,7 @@ endef
 SANITIZE := -fsanitize=address,undefined -fno-sanitize-recover=all
 $(eval $(call unit_program,asan,$(CC) -O1 $(SANITIZE),$(HOST_UNIT)))
 $(eval $(call unit_program,tsan,$(CC) -O1 -fsanitize=thread -DWITHOUT_SHELL,$(PORTABLE_UNIT)))
-$(eval $(call unit_program,small,$(CC) -Os $(SANITIZE) -DWITHOUT_SHELL -DKH_HAS_ATOMICS=0,$(PORTABLE_UNIT)))
+$(eval $(call unit_program,small,$(CC) -Os $(SANITIZE) -DWITHOUT_SHELL -DKH_HAS_ATOMICS=0 -DKH_COUNT_BY_HAND,$(PORTABLE_UNIT)))
 
 # Once with the shortcuts and once without, because each build has code that the other never runs.
 COVERAGE := -O0 --coverage -fprofile-update=atomic -DWITHOUT_SHELL
