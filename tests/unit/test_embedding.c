@@ -200,6 +200,16 @@ static void realloc_keeps_an_alignment(void)
     }
 }
 
+static void a_block_with_the_heaps_own_alignment_may_move_down(void)
+{
+    struct kh_heap *heap =
+        make_exact_heap(KIB, (struct kh_heap_options){.realloc_down = true}).heap;
+    void *below = kh_heap_alloc(heap, 400);
+    void *block = kh_heap_alloc(heap, 400);
+    kh_heap_free(heap, below);
+    CHECK(kh_heap_realloc_aligned(heap, block, 900, 8) == below);
+}
+
 static struct {
     struct kh_pool *pool;
     void *reserve;
@@ -311,5 +321,6 @@ SUITE(embedding, TEST(the_memory_for_a_request_is_enough_and_not_much_more),
       TEST(a_heap_is_extended_up_to_its_limit_and_no_further),
       TEST(new_memory_joins_a_free_last_block), TEST(an_extended_heap_places_as_a_large_one),
       TEST(a_heaps_usage), TEST(a_pools_usage), TEST(realloc_keeps_an_alignment),
+      TEST(a_block_with_the_heaps_own_alignment_may_move_down),
       TEST(the_low_memory_hook_is_asked_before_any_request_fails),
       TEST(a_source_of_runs_is_asked_for_no_more_than_is_needed));

@@ -20,7 +20,7 @@ struct scene {
     struct test_pool *test;
     struct kh_cache *cache; /* NULL for a size class */
     struct kh_cache *other;
-    unsigned char *objects[4];
+    unsigned char *objects[5];
     unsigned char *victim;
     struct slab *slab;
 };
@@ -56,8 +56,9 @@ static void set_scene(struct scene *scene, bool is_named)
     if (scene->caller == ORPHANED)
         kh_pool_flush_cpu(scene->test->pool);
     spy.cpu = scene->caller <= OWNER ? 0 : scene->caller == CPU_LESS ? SPY_CPUS : 1;
-    for (size_t i = 2; i < 4 && scene->caller == GUEST; i++)
+    for (size_t i = 2; i < 5 && scene->caller == GUEST; i++) /* its state, its book, the visit */
         CHECK_EQUAL(scene_free(scene, scene->objects[i]), KH_OK);
+    CHECK_EQUAL(scene->slab->guests, KH_HAS_ATOMICS && scene->caller == GUEST);
     spy.reports = 0;
 }
 
