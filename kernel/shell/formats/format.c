@@ -18,7 +18,7 @@ void format_leave(struct script *script)
     if (script->heap != stage->kernel_heap)
         heap_destroy(script->heap);
     script->heap = NULL;
-    memset(stage->notes, 0, sizeof stage->notes);
+    stage->filter = NULL;
 }
 
 static bool announce_extent(void *events, const struct extent *extent)
@@ -111,9 +111,8 @@ static void hold_number(struct stage *stage, const char *word)
 
 static bool is_recognised(struct stage *stage, struct line *line)
 {
-    for (size_t i = 0; stage->formats[i]; i++) {
-        if (stage->formats[i]->recognise &&
-            stage->formats[i]->recognise(&stage->script, line, stage->notes[i]))
+    for (const struct format *const *format = stage->formats; *format; format++) {
+        if ((*format)->recognise && (*format)->recognise(&stage->script, line))
             return true;
     }
     return false;
@@ -122,11 +121,8 @@ static bool is_recognised(struct stage *stage, struct line *line)
 void stage_run(struct stage *stage, struct line *line)
 {
     struct script *script = &stage->script;
-    for (size_t i = 0; stage->formats[i]; i++) {
-        if (stage->formats[i]->prepare &&
-            !stage->formats[i]->prepare(script, line, stage->notes[i]))
-            return;
-    }
+    if (stage->filter && !stage->filter(script, line, &stage->filter_notes))
+        return;
     if (stage->format->claim && stage->format->claim(script, line))
         return;
     const struct command *command = command_find(script, line->words[0]);

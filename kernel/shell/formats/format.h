@@ -15,15 +15,12 @@ struct format {
     struct command_set own;
 
     /*
-     * These three are called whichever format is in force, in the table's order. The first sees
-     * each line before all else, and returns whether to run it. The second hears when the header
-     * has grown, or the input has ended. The third is offered a line that is no command, and
-     * returns whether it was its own. `notes` are 16 bytes for the format to keep, which are zeroed
-     * when any format ends.
+     * These two are called whichever format is in force, in the table's order. The first hears when
+     * the header has grown, or the input has ended. The second is offered a line that is no
+     * command, and returns whether it was its own.
      */
-    bool (*prepare)(struct script *script, struct line *line, void *notes);
     void (*take_header)(struct script *script, bool at_end);
-    bool (*recognise)(struct script *script, struct line *line, void *notes);
+    bool (*recognise)(struct script *script, struct line *line);
 
     /* While it is in force: runs a line if it is its own; prints what is owed; frees the state. */
     bool (*claim)(struct script *script, struct line *line);
@@ -49,7 +46,11 @@ struct stage {
     struct script_heap *kernel_heap;
     struct sink *figures; /* if not NULL, gets a JSON line for each memory when it is done with */
     struct header header;
-    uint64_t notes[MOST_FORMATS][2];
+
+    /* Until any format ends, one that has set this sees each line first, and says whether to run
+     * it. */
+    bool (*filter)(struct script *script, struct line *line, void *notes);
+    uint64_t filter_notes;
 };
 
 /* Offers a line to the format in force, the commands, and the other formats. */

@@ -234,9 +234,8 @@ static void close_ftrace(struct script *script)
 
 extern const struct format ftrace_format;
 
-static bool recognise_event(struct script *script, struct line *line, void *notes)
+static bool recognise_event(struct script *script, struct line *line)
 {
-    (void)notes;
     if (event_in(line).kind == NO_EVENT)
         return false;
     drop_header(script);

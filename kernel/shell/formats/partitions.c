@@ -123,9 +123,8 @@ static void take_last_header(struct script *script, bool at_end)
         start_partitions(script);
 }
 
-static bool recognise_request(struct script *script, struct line *line, void *notes)
+static bool recognise_request(struct script *script, struct line *line)
 {
-    (void)notes;
     if (!is_partition_request(line))
         return false;
     if (stage_of(script)->header.count != 2) {

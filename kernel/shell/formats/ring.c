@@ -121,10 +121,9 @@ static bool start_ring(struct script *script, uint64_t size, uint64_t base)
     return range_script_start(script, &ring_format, config);
 }
 
-static bool recognise_ring(struct script *script, struct line *line, void *notes)
+static bool recognise_ring(struct script *script, struct line *line)
 {
     struct request request = request_in(line);
-    (void)notes;
     if (!opens_ring(line))
         return false;
     drop_header(script);

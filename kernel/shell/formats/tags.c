@@ -67,26 +67,6 @@ static bool open_tags(struct script *script, const char *const *words)
     return true;
 }
 
-/* BYTES HIGHEST_ID, perhaps after its line number. */
-static bool recognise_tags(struct script *script, struct line *line, void *notes)
-{
-    bool is_header = line->count == 2 || line->count == 3;
-    bool numbered = line->count == 3;
-    for (size_t i = 0; is_header && i < line->count; i++)
-        is_header = is_number(line->words[i], SIZE_NOTATION);
-    if (!is_header)
-        return false;
-    if (numbered)
-        stage_of(script)->header.count = 0; /* they were numbered blank lines */
-    drop_header(script);
-
-    /* Inside a script, a refused header is more likely a stray line than a new script. */
-    bool opened = open_tags(script, line->words + numbered);
-    if (opened || stage_of(script)->format != &tags_format)
-        *(struct tag_notes *)notes = (struct tag_notes){numbered, !opened, 0};
-    return true;
-}
-
 /* After a refused header, its commands must not run on whatever heap came before. */
 static bool skip_refused_script(struct script *script, const struct line *line,
                                 struct tag_notes *notes)
@@ -110,7 +90,7 @@ static bool skip_refused_script(struct script *script, const struct line *line,
 }
 
 /* Strips a pasted line number. */
-static bool prepare_line(struct script *script, struct line *line, void *kept)
+static bool filter_line(struct script *script, struct line *line, void *kept)
 {
     struct tag_notes *notes = kept;
     if (notes->numbered && is_number(line->words[0], DECIMAL)) {
@@ -121,10 +101,32 @@ static bool prepare_line(struct script *script, struct line *line, void *kept)
     return !((notes->skip_count || notes->skip_lines) && skip_refused_script(script, line, notes));
 }
 
+/* BYTES HIGHEST_ID, perhaps after its line number. */
+static bool recognise_tags(struct script *script, struct line *line)
+{
+    bool is_header = line->count == 2 || line->count == 3;
+    bool numbered = line->count == 3;
+    for (size_t i = 0; is_header && i < line->count; i++)
+        is_header = is_number(line->words[i], SIZE_NOTATION);
+    if (!is_header)
+        return false;
+    if (numbered)
+        stage_of(script)->header.count = 0; /* they were numbered blank lines */
+    drop_header(script);
+
+    /* Inside a script, a refused header is more likely a stray line than a new script. */
+    bool opened = open_tags(script, line->words + numbered);
+    struct stage *stage = stage_of(script);
+    if (opened ? numbered : stage->format != &tags_format) {
+        stage->filter = filter_line;
+        *(struct tag_notes *)&stage->filter_notes = (struct tag_notes){numbered, !opened, 0};
+    }
+    return true;
+}
+
 const struct format tags_format = {"tags",
                                    "tag script        64 5 ; 2 ; ALLOC 1 10 ; SHOW",
                                    "a tag script begins with two numbers on one line",
-                                   .prepare = prepare_line,
                                    .recognise = recognise_tags,
                                    .claim = claim_tags,
                                    .finish = finish_tags};
