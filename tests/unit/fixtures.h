@@ -65,6 +65,15 @@ void free_chain(struct kh_pool *pool, void *chain);
 /* A one-way source gets nothing back, but the pool must have no arena left. */
 void expect_all_frames_back(struct test_pool *test);
 
+/* Defines a test whose body is run by the file's own in_every_scene, on its own struct scene. */
+#define MATRIX_TEST(name)                                                                          \
+    static void name##_in(struct scene *scene);                                                    \
+    static void name(void)                                                                         \
+    {                                                                                              \
+        in_every_scene(name##_in);                                                                 \
+    }                                                                                              \
+    static void name##_in(struct scene *scene)
+
 /* An allocator that counts what is live, and fails once `budget` runs out. */
 struct rationed {
     struct kh_heap *heap;

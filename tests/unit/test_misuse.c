@@ -109,14 +109,6 @@ static void in_every_scene(void (*misuse)(struct scene *scene))
     }
 }
 
-#define MATRIX_TEST(name)                                                                          \
-    static void name##_in(struct scene *scene);                                                    \
-    static void name(void)                                                                         \
-    {                                                                                              \
-        in_every_scene(name##_in);                                                                 \
-    }                                                                                              \
-    static void name##_in(struct scene *scene)
-
 MATRIX_TEST(correct_use_is_not_reported)
 {
     CHECK_EQUAL(scene_free(scene, scene_realloc(scene, scene->victim)), KH_OK);

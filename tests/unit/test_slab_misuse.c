@@ -72,14 +72,6 @@ static void in_every_scene(void (*misuse)(struct scene *scene))
     }
 }
 
-#define MATRIX_TEST(name)                                                                          \
-    static void name##_in(struct scene *scene);                                                    \
-    static void name(void)                                                                         \
-    {                                                                                              \
-        in_every_scene(name##_in);                                                                 \
-    }                                                                                              \
-    static void name##_in(struct scene *scene)
-
 /* Every call that takes the pointer must report `kind` once, and leave the slab as it was. */
 static void expect_refusal(struct scene *scene, void *pointer, enum kh_status kind)
 {
