@@ -108,7 +108,7 @@ static bool heap_is_sound(const struct kh_heap *heap)
     expect(&audit, audit.used_blocks == heap->used_blocks);
     expect(&audit, code_tree_is_sound(&index->codes, leaf_count(index)));
     expect(&audit, max_tree_is_sound(&index->large, group_count(leaf_count(index))));
-    return audit.sound;
+    return audit.sound && (!is_indexed_by_size(heap) || heap->detour->sizes_are_sound(heap));
 }
 
 enum kh_status kh_heap_check(struct kh_heap *heap)

@@ -20,6 +20,8 @@
 struct heap_detour {
     void *(*alloc)(struct kh_heap *heap, size_t bytes);
     enum kh_status (*free)(struct kh_heap *heap, void *payload);
+    void (*update_sizes)(struct kh_heap *heap, size_t end); /* see sizes.h */
+    bool (*sizes_are_sound)(const struct kh_heap *heap);
 };
 
 /* Blocks between two fences: the offsets of the first header and of the last fence. */
@@ -31,7 +33,9 @@ struct run {
 enum heap_route {
     ROUTE_DIRECT,
     ROUTE_LOCKED,
-    ROUTE_OPTIONS
+    ROUTE_OPTIONS,
+    ROUTE_SIZES_APART, /* these two are ROUTE_OPTIONS with an index by size, and say where it is */
+    ROUTE_SIZES_IN_TAIL
 };
 
 struct kh_heap {
@@ -76,6 +80,11 @@ struct surroundings {
     size_t before;
     size_t after;
 };
+
+KH_INLINE bool is_indexed_by_size(const struct kh_heap *heap)
+{
+    return heap->route > ROUTE_OPTIONS;
+}
 
 /* Only for a sparse heap. */
 KH_INLINE const struct run *run_at(const struct kh_heap *heap, size_t offset)

@@ -1,5 +1,5 @@
 /* kh_heap_alloc and kh_heap_free for a heap that has a lock, or options that the core ignores. */
-#include "general.h"
+#include "sizes.h"
 
 static void *alloc_locked(struct kh_heap *heap, size_t bytes)
 {
@@ -37,8 +37,9 @@ static enum kh_status free_by_options(struct kh_heap *heap, void *payload)
 
 void kh_heap_choose_route(struct kh_heap *heap)
 {
-    static const struct heap_detour by_lock = {alloc_locked, free_locked};
-    static const struct heap_detour by_options = {alloc_by_options, free_by_options};
+    static const struct heap_detour by_lock = {alloc_locked, free_locked, NULL, NULL};
+    static const struct heap_detour by_options = {alloc_by_options, free_by_options,
+                                                  kh_sizes_update, kh_sizes_are_sound};
 
     if (heap->fit != KH_FIRST_FIT || heap->no_merge || heap->paint || heap->changed) {
         heap->route = ROUTE_OPTIONS;

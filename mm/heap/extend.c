@@ -26,8 +26,10 @@ static enum kh_status grow_to(struct kh_heap *heap, size_t size)
     heap->size = size;
     recent->ends[TAIL_SLOT] = (uint32_t)size;
     recent_resize(recent, TAIL_SLOT, size - start - OVERHEAD);
-    if (!joins && tail != 0)
+    if (!joins && tail != 0) {
         add_hole(heap, old_size, tail);
+        note_hole_end(heap, old_size);
+    }
     announce(heap, start, size);
     return KH_OK;
 }

@@ -20,6 +20,9 @@ struct placing {
 KH_PRIVATE bool kh_heap_hole_serves(const struct kh_heap *heap, size_t hole,
                                     const struct placing *request);
 
+/* With the recent holes in the index, a search has only the tail to think of. */
+KH_PRIVATE void kh_heap_index_recent(struct kh_heap *heap);
+
 /* Allocates from a hole that serves. NULL if it is damaged. */
 KH_PRIVATE void *kh_heap_carve(struct kh_heap *heap, size_t hole, const struct placing *request);
 
@@ -37,6 +40,13 @@ KH_INLINE size_t sure_payload(size_t want, size_t alignment, size_t align_mask)
 {
     size_t gap = (alignment - 1) & ~align_mask;
     return want + kh_min(gap, SIZE_MAX - want);
+}
+
+/* A call that has finished with the tags names each end at which it made or unmade a hole. */
+KH_INLINE void note_hole_end(struct kh_heap *heap, size_t end)
+{
+    if (is_indexed_by_size(heap))
+        heap->detour->update_sizes(heap, end);
 }
 
 /* Tells the `changed` hook about the blocks in [offset, end). */

@@ -1,11 +1,6 @@
 /* The index's set-up and its less travelled paths. index.h describes the structure. */
 #include "index.h"
 
-static size_t leaves_for(size_t arena_bytes, bool holes_touch)
-{
-    return (arena_bytes / GRANULE << holes_touch) / LEAF_KEYS + 1;
-}
-
 size_t kh_index_bytes(size_t arena_bytes, bool holes_touch)
 {
     size_t leaves = leaves_for(arena_bytes, holes_touch);

@@ -60,6 +60,11 @@ KH_PRIVATE void kh_index_add_slow(struct hole_index *index, size_t leaf, size_t 
 KH_PRIVATE size_t kh_index_first_large(const struct hole_index *index, unsigned char *base,
                                        size_t want);
 
+KH_INLINE size_t leaves_for(size_t arena_bytes, bool holes_touch)
+{
+    return (arena_bytes / GRANULE << holes_touch) / LEAF_KEYS + 1;
+}
+
 KH_INLINE size_t group_count(size_t leaves)
 {
     return (leaves + CODE_FANOUT - 1) / CODE_FANOUT;

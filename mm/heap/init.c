@@ -2,18 +2,31 @@
  * Laying out a heap:  | control | index | fence | blocks ... | fence |
  * The metadata comes first, so an overrun moves away from it.
  */
-#include "general.h"
+#include "sizes.h"
 
+static inline __attribute__((always_inline)) size_t
+indexed_bytes(size_t bytes, const struct kh_heap_options *options)
+{
+    return kh_min(kh_max(bytes, options->most_bytes), KH_HEAP_MAX_BYTES);
+}
+
+/* Without the index by size, which a heap can do without. */
 static inline __attribute__((always_inline)) size_t
 metadata_bytes(size_t bytes, const struct kh_heap_options *options)
 {
-    bytes = kh_min(kh_max(bytes, options->most_bytes), KH_HEAP_MAX_BYTES);
-    return GRANULE - 1 + CONTROL_BYTES + kh_index_bytes(bytes, options->no_merge);
+    return GRANULE - 1 + CONTROL_BYTES +
+           kh_index_bytes(indexed_bytes(bytes, options), options->no_merge);
+}
+
+static size_t by_size_bytes(size_t bytes, const struct kh_heap_options *options)
+{
+    size_t leaves = leaves_for(indexed_bytes(bytes, options), options->no_merge);
+    return options->fit == KH_BEST_FIT ? kh_sizes_bytes(leaves) : 0;
 }
 
 size_t kh_heap_metadata_bytes(size_t bytes, const struct kh_heap_options *options)
 {
-    return metadata_bytes(bytes, options);
+    return metadata_bytes(bytes, options) + by_size_bytes(bytes, options);
 }
 
 /* The bytes of blocks, in memory that has room for some after `skip`. */
@@ -72,7 +85,12 @@ struct kh_heap *kh_heap_init_with(void *memory, size_t bytes, const struct kh_he
     if ((unsigned)options->fit > KH_WORST_FIT ||
         (options->most_bytes && options->most_bytes < bytes))
         return NULL;
-    struct kh_heap *heap = lay_out(memory, bytes, options);
+    struct kh_heap_options rest = *options;
+    bool is_apart =
+        options->metadata && options->metadata_bytes >= kh_heap_metadata_bytes(bytes, options);
+    if (is_apart)
+        rest.metadata = (unsigned char *)options->metadata + by_size_bytes(bytes, options);
+    struct kh_heap *heap = lay_out(memory, bytes, &rest);
     if (!heap)
         return NULL;
 
@@ -85,6 +103,10 @@ struct kh_heap *kh_heap_init_with(void *memory, size_t bytes, const struct kh_he
     heap->bounded_alignment = options->bounded_alignment;
     heap->realloc_down = options->realloc_down;
     kh_heap_choose_route(heap);
+
+    /* A painted tail must stay painted, and the top of one that is extended does not stay put. */
+    if (options->fit == KH_BEST_FIT && (is_apart || (!options->paint && !options->most_bytes)))
+        kh_sizes_init(heap, is_apart ? ROUTE_SIZES_APART : ROUTE_SIZES_IN_TAIL);
     return heap;
 }
 

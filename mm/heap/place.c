@@ -2,7 +2,7 @@
  * Allocation under any fit policy and alignment. Each policy is a few searches of the index.
  * As everywhere, a hole is named by its end.
  */
-#include "general.h"
+#include "sizes.h"
 
 static size_t hole_payload(const struct kh_heap *heap, size_t hole)
 {
@@ -46,7 +46,7 @@ static size_t next_fit(const struct kh_heap *heap, const struct placing *request
     return hole != NO_HOLE ? hole : next_hole(heap, 0, request->want, request);
 }
 
-static size_t best_fit(const struct kh_heap *heap, const struct placing *request)
+static size_t best_by_scan(const struct kh_heap *heap, const struct placing *request)
 {
     size_t best = next_hole(heap, 0, request->want, request);
     for (size_t hole = best; hole != NO_HOLE && hole_payload(heap, best) != request->want;) {
@@ -55,6 +55,20 @@ static size_t best_fit(const struct kh_heap *heap, const struct placing *request
             best = hole;
     }
     return best;
+}
+
+static size_t best_fit(const struct kh_heap *heap, const struct placing *request)
+{
+    /* Which holes a limit on tries passes over depends on their order by address. */
+    bool passes_over = request->tries != ALL_HOLES && request->alignment - 1 > heap->align_mask;
+    size_t best = passes_over ? SIZES_UNSURE : kh_sizes_best(heap, request);
+    if (best == SIZES_UNSURE)
+        return best_by_scan(heap, request);
+    size_t tail = heap->size;
+    bool tail_is_better = best != NO_HOLE && !heap->tail_last &&
+                          hole_payload(heap, tail) < hole_payload(heap, best) &&
+                          kh_heap_hole_serves(heap, tail, request);
+    return tail_is_better ? tail : best;
 }
 
 static size_t worst_fit(const struct kh_heap *heap, const struct placing *request)
@@ -73,8 +87,7 @@ static size_t worst_fit(const struct kh_heap *heap, const struct placing *reques
     return worst;
 }
 
-/* With the recent holes in the index, the searches have only the tail to think of. */
-static void index_recent_holes(struct kh_heap *heap)
+void kh_heap_index_recent(struct kh_heap *heap)
 {
     struct recent_holes *recent = &heap->recent;
     for (size_t slot = 0; slot < TAIL_SLOT; slot++) {
@@ -88,7 +101,7 @@ static void index_recent_holes(struct kh_heap *heap)
 static size_t choose_hole(struct kh_heap *heap, const struct placing *request)
 {
     size_t hole;
-    index_recent_holes(heap);
+    kh_heap_index_recent(heap);
     if (heap->fit == KH_NEXT_FIT)
         hole = next_fit(heap, request);
     else if (heap->fit == KH_BEST_FIT)
@@ -134,7 +147,13 @@ static void *place_block(struct kh_heap *heap, size_t bytes, size_t alignment)
     request.tries = ALL_HOLES;
     if (hole == NO_HOLE)
         hole = choose_hole(heap, &request);
-    return hole == NO_HOLE ? NULL : kh_heap_carve(heap, hole, &request);
+    void *payload = hole == NO_HOLE ? NULL : kh_heap_carve(heap, hole, &request);
+    if (payload) {
+        note_hole_end(heap, hole);
+        if (alignment > GRANULE)
+            note_hole_end(heap, (size_t)(block_of(payload) - heap->base));
+    }
+    return payload;
 }
 
 void *kh_heap_alloc_aligned(struct kh_heap *heap, size_t bytes, size_t alignment)

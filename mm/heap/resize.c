@@ -15,12 +15,16 @@ void kh_heap_release(struct kh_heap *heap, const struct surroundings *at)
         take_back(heap, at->bytes);
         write_block(at->block, at->bytes, 0);
         add_hole(heap, at->end, at->bytes);
+        note_hole_end(heap, at->end);
         announce(heap, offset, at->end);
         return;
     }
     kh_heap_merge(heap, at->block);
-    if (at->before)
+    note_hole_end(heap, at->end + at->after);
+    if (at->before) {
+        note_hole_end(heap, offset);
         paint_boundary(heap, at->block);
+    }
     if (at->after)
         paint_boundary(heap, block_after(at->block, at->bytes));
     announce(heap, offset - at->before, at->end + at->after);
@@ -34,6 +38,7 @@ static KH_OUTLINED void resize_by_options(struct kh_heap *heap, struct surroundi
     if (at.after)
         paint_boundary(heap, block_after(at.block, at.bytes));
     resize_in_place(heap, &at, want);
+    note_hole_end(heap, at.end + at.after);
     announce(heap, at.end - OVERHEAD - at.bytes, at.end + at.after);
 }
 
@@ -65,6 +70,8 @@ static KH_COLD void *move_down(struct kh_heap *heap, void *payload, size_t want)
     uintptr_t saved = kh_lock(&heap->hooks);
     void *moved =
         find_surroundings(heap, payload, &at) ? kh_heap_extend_down(heap, &at, want) : NULL;
+    if (moved)
+        note_hole_end(heap, at.end - OVERHEAD - at.bytes);
     kh_unlock(&heap->hooks, saved);
     return moved ? kh_heap_realloc(heap, kh_memmove(moved, payload, at.bytes), want) : NULL;
 }

@@ -98,7 +98,11 @@ enum kh_status kh_heap_extend(struct kh_heap *heap, void *end);
 
 /*
  * Returns the lowest block that holds `bytes`. NULL if `bytes` is 0, nothing fits, or the chosen
- * hole is damaged. O(log n); under best fit, O(log n) for each hole that is large enough.
+ * hole is damaged. O(log n).
+ *
+ * Best fit owes that to a second index, of about 2%, which kh_heap_metadata_bytes allows for. With
+ * no room for it in `metadata`, it borrows the top of the memory until a block gets there. From
+ * then on, or from the start with `paint` or `most_bytes`, each large enough hole costs O(log n).
  */
 void *kh_heap_alloc(struct kh_heap *heap, size_t bytes);
 
@@ -146,7 +150,8 @@ enum kh_status kh_heap_walk(struct kh_heap *heap,
                             bool (*visit)(void *context, const struct kh_heap_block *block),
                             void *context);
 
-/* Verifies tags, index and counters. Returns KH_OK or the first damage, reported. O(n). */
+/* Verifies tags, index and counters. Returns KH_OK or the first damage, reported. O(n); under
+ best fit, O(n log n). */
 enum kh_status kh_heap_check(struct kh_heap *heap);
 
 /* The heap as a supplier for kh_range or kh_debug. Never fails. O(1). */
