@@ -3,6 +3,7 @@
 
 #include "shell/commands/handlers.h"
 #include "shell/help.h"
+#include "shell/input/foreign.h"
 
 _Static_assert(MOST_COMMAND_SETS > 6 + 2 * MOST_FORMATS, "room for all that list_sets adds");
 
@@ -26,6 +27,18 @@ static void list_sets(struct command_set *end, const struct command *kernel_comm
     add_set(end, (struct command_set){general_commands});
 }
 
+/* The rest of such a file would only give a flood of errors. */
+static bool refuses_file(struct session *session, const char *text, size_t length)
+{
+    struct diagnostics *errors = &session->errors;
+    const char *advice = errors->name ? foreign_file_advice(text, length) : NULL;
+    if (advice) {
+        refuse(errors, "%s", advice);
+        session->stage.script.exiting = true;
+    }
+    return advice;
+}
+
 static void run_line(void *context, const char *text, size_t length)
 {
     struct session *session = context;
@@ -33,6 +46,8 @@ static void run_line(void *context, const char *text, size_t length)
     if (session->stage.script.exiting)
         return;
     errors->line += errors->line < UINT32_MAX;
+    if (errors->line == 1 && refuses_file(session, text, length))
+        return;
     if (length <= LINE_MAX_BYTES) {
         line_split(&session->line, text, length);
         if (session->line.count == 0)
