@@ -64,8 +64,7 @@ static inline char *end_word(struct line *line, const char *word, char *end)
     if (end == word)
         return end;
     *end = '\0';
-    if (line->count_with_comment < LINE_MAX_WORDS)
-        line->slots[line->count_with_comment++] = word;
+    line->slots[line->count_with_comment++] = word;
     return end + 1;
 }
 
@@ -76,7 +75,7 @@ void line_split(struct line *line, const char *text, size_t length)
     char *out = word;
 
     line->words = line->slots;
-    line->count = LINE_MAX_WORDS;
+    line->count = SIZE_MAX;
     line->count_with_comment = 0;
     line->has_nul = false;
     while (text < end) {

@@ -6,7 +6,6 @@
 #include <stddef.h>
 
 #define LINE_MAX_BYTES 4096
-#define LINE_MAX_WORDS 32 /* later words are dropped; nothing valid is decided by them */
 
 /* Words hold only printable characters, so messages may quote them. A slash is a word by itself. */
 struct line {
@@ -14,7 +13,7 @@ struct line {
     size_t count;              /* before any comment */
     size_t count_with_comment; /* a task's name in a Linux trace may contain '#' */
     bool has_nul;
-    const char *slots[LINE_MAX_WORDS + 1];
+    const char *slots[LINE_MAX_BYTES + 1];
     char text[2 * LINE_MAX_BYTES + 2];
 };
 

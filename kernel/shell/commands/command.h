@@ -14,7 +14,7 @@ struct command {
     const char *name;
     const char *arguments;
     unsigned char least_arguments;
-    unsigned char most_arguments;
+    unsigned short most_arguments;
     void (*run)(struct script *script, const struct line *line);
     const char *summary;
     const char *example; /* lines that run as they stand */

@@ -1,4 +1,5 @@
 /* Ring scripts: circular next fit on a kh_range, cut from the high end. All numbers are hex. */
+#include "lib/string.h"
 #include "shell/formats/ranges.h"
 
 #define DEFAULT_POOL_SIZE 0x10000
@@ -12,7 +13,7 @@ static const struct argument address_argument = {"address", HEX, 0, UINT64_MAX};
 struct request {
     char letter;
     size_t count;
-    const char *numbers[LINE_MAX_WORDS];
+    const char *numbers[2]; /* the first of them */
     uint64_t size;
     uint64_t address;
 };
@@ -22,8 +23,10 @@ static struct request request_in(const struct line *line)
     struct request request = {.letter = to_lower(line->words[0][0])};
     if (line->words[0][1])
         request.numbers[request.count++] = line->words[0] + 1;
-    for (size_t i = 1; i < line->count; i++)
-        request.numbers[request.count++] = line->words[i];
+    for (size_t i = 1; i < line->count; i++, request.count++) {
+        if (request.count < COUNT_OF(request.numbers))
+            request.numbers[request.count] = line->words[i];
+    }
     return request;
 }
 
