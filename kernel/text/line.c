@@ -68,6 +68,11 @@ static inline char *end_word(struct line *line, const char *word, char *end)
     return end + 1;
 }
 
+static bool is_prompt(const char *word)
+{
+    return (word[0] == '>' && !word[1]) || word_is(word, "kheap>");
+}
+
 void line_split(struct line *line, const char *text, size_t length)
 {
     const char *end = text + length;
@@ -98,6 +103,9 @@ void line_split(struct line *line, const char *text, size_t length)
     }
     end_word(line, word, out);
     line->count = MIN(line->count, line->count_with_comment);
+    line->had_prompt = line->count > 0 && is_prompt(line->words[0]);
+    if (line->had_prompt)
+        line_drop_first(line);
 }
 
 void line_drop_first(struct line *line)

@@ -13,6 +13,8 @@ struct line {
     size_t count;              /* before any comment */
     size_t count_with_comment; /* a task's name in a Linux trace may contain '#' */
     bool has_nul;
+    bool had_prompt; /* "> " or "kheap> " stood first, and has been dropped */
+
     const char *slots[LINE_MAX_BYTES + 1];
     char text[2 * LINE_MAX_BYTES + 2];
 };

@@ -27,6 +27,8 @@ SPELLINGS = {
     "UTF-16 BE": lambda text: ("\ufeff" + text.translate(FULL_WIDTH)).encode("utf-16-be"),
     "8-bit comments": lambda text: text.replace("\n", " # память\n").encode("cp1251"),
     "colour codes": lambda text: text.replace("1", "\x1b[01;31m\x1b[K1\x1b[m").encode(),
+    "prompts": lambda text: "".join(f"{('>', 'kheap>')[number % 2]} {line}\n"
+                                    for number, line in enumerate(text.split("\n"))).encode(),
     "gzip": lambda text: gzip.compress(text.encode()),
     "xz": lambda text: lzma.compress(text.encode()),
 }
