@@ -38,6 +38,7 @@ void command_run(struct script *script, const struct command *command, const str
 {
     size_t arguments = line->count - 1;
     if (arguments >= command->least_arguments && arguments <= command->most_arguments) {
+        script->errors->saw_work = true;
         command->run(script, line);
         return;
     }

@@ -86,6 +86,7 @@ static bool claim_request(struct script *script, struct line *line)
     drop_header(script);
     if (!read_request(script, line, fields))
         return true;
+    script->errors->saw_work = true;
     bool ran = fields[OPERATION] == ALLOCATE
                    ? range_script_alloc(script, fields[SIZE], fields[PROCESS]) != KH_NO_METADATA
                    : release_lowest(script, fields[PROCESS], fields[SIZE]);

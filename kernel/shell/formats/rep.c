@@ -11,6 +11,7 @@ struct rep {
     uint64_t announced;
     uint64_t given;
     uint64_t replayed;
+    struct oddity beyond_count;
     uint64_t last_size; /* a line without a size means this one */
     bool has_size;
 };
@@ -60,8 +61,10 @@ static bool claim_operation(struct script *script, struct line *line)
     char letter = to_lower(line->words[0][0]);
     if (line->words[0][1] || (letter != 'a' && letter != 'r' && letter != 'f'))
         return false;
-    if (rep->given == rep->announced)
+    if (rep->given == rep->announced) {
+        note_oddity(&rep->beyond_count, script->errors, 1);
         return true;
+    }
     drop_header(script);
     rep->replayed +=
         letter == 'f' ? replay_free(script, line) : replay_alloc(script, line, letter == 'r');
@@ -73,6 +76,9 @@ static bool claim_operation(struct script *script, struct line *line)
 static void finish_rep(struct script *script)
 {
     const struct rep *rep = script->state;
+    warn_of(script->errors, &rep->beyond_count, "operation", "left out, beyond the header's count");
+    if (rep->announced == 0)
+        warn_at(script->errors, rep->count_line, "the trace has no operation");
     if (rep->given == rep->announced)
         return;
     trace_summarise(script, rep->replayed);

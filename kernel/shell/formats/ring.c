@@ -90,6 +90,7 @@ static bool read_request(struct script *script, struct request *request)
 static void run_request(struct script *script, const struct request *request)
 {
     bool allocates = request->letter == 'm';
+    script->errors->saw_work = true;
     enum kh_status status = allocates
                                 ? range_script_alloc(script, request->size, 0)
                                 : range_script_free(script, request->address, request->size, true);

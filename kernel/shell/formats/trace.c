@@ -5,6 +5,7 @@
 
 bool trace_start(struct script *script, const struct format *format, size_t state_bytes)
 {
+    script->errors->saw_work = true; /* a trace with none says so itself */
     return format_open_heap(script, format, state_bytes, "the trace",
                             (struct heap_options){.grows = true});
 }

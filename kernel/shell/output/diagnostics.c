@@ -42,6 +42,25 @@ bool refuse_at(struct diagnostics *errors, uint32_t line, const char *format, ..
     return false;
 }
 
+void warn_at(struct diagnostics *errors, uint32_t line, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    sink_text(begin_at(errors, line), "warning: ");
+    sink_vprintf(errors->sink, format, arguments);
+    va_end(arguments);
+    sink_put(errors->sink, '\n');
+    diagnostic_end(errors);
+}
+
+void warn_of(struct diagnostics *errors, const struct oddity *oddity, const char *noun,
+             const char *rest)
+{
+    if (oddity->count)
+        warn_at(errors, oddity->first_line, "%lu %s%s %s", oddity->count, noun,
+                plural(oddity->count), rest);
+}
+
 bool refuse_for_memory(struct diagnostics *errors, const char *what, uint64_t bytes)
 {
     /* The margin is for page tables, the frame allocator and the script's own tables. */
@@ -59,5 +78,7 @@ void diagnostics_finish(struct diagnostics *errors)
     if (errors->name && hidden)
         sink_printf(diagnostic_begin(errors), "%lu more error%s not shown\n", hidden,
                     plural(hidden));
+    if (errors->name && !errors->saw_work && !errors->refused_lines)
+        warn_at(errors, errors->line, "the input has no command");
     diagnostic_end(errors);
 }

@@ -12,7 +12,8 @@ struct diagnostics {
     uint32_t line;
     uint64_t refused_lines;
     bool saw_unknown;
-    bool damaged; /* or a self-test failed */
+    bool saw_work; /* a command or an operation, or a warning that there was none */
+    bool damaged;  /* or a self-test failed */
 };
 
 /* The refusals report bad input and return false, for `return refuse(...)`. */
@@ -22,11 +23,31 @@ bool refuse_at(struct diagnostics *errors, uint32_t line, const char *format, ..
 /* `what` needs `bytes` more than is spare, or just more if `bytes` is 0: names the --memory. */
 bool refuse_for_memory(struct diagnostics *errors, const char *what, uint64_t bytes);
 
+/* Something was left out, or may mislead. The status stays as it is. */
+void warn_at(struct diagnostics *errors, uint32_t line, const char *format, ...) PRINTF_LIKE(3);
+
+/* Lines of one kind, which get one warning between them. */
+struct oddity {
+    uint64_t count;
+    uint32_t first_line;
+};
+
+static inline void note_oddity(struct oddity *oddity, const struct diagnostics *errors,
+                               uint64_t count)
+{
+    oddity->first_line = oddity->first_line ? oddity->first_line : errors->line;
+    oddity->count += count < UINT64_MAX - oddity->count ? count : 0;
+}
+
+/* If there were any, warns of "COUNT NOUNs REST". */
+void warn_of(struct diagnostics *errors, const struct oddity *oddity, const char *noun,
+             const char *rest);
+
 /* Begins a message that is not about bad input. The caller ends it with diagnostic_end. */
 struct sink *diagnostic_begin(struct diagnostics *errors);
 void diagnostic_end(struct diagnostics *errors);
 
-/* Counts the errors that were not shown. */
+/* Says what had to wait for the end of the input. */
 void diagnostics_finish(struct diagnostics *errors);
 
 #endif
