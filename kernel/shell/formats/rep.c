@@ -1,10 +1,12 @@
-/* Malloc-lab .rep traces: four header numbers, then `a ID BYTES`, `r ID BYTES` and `f ID`. */
+/* Malloc-lab .rep traces: four header numbers or none, then `a ID BYTES`, `r ID BYTES` and `f ID`.
+ */
 #include "shell/commands/handlers.h"
 #include "shell/formats/trace.h"
 
 #define HEADER_LINES 4
 #define COUNT_FIELD  2
 #define NULL_ID      (-1)
+#define NO_HEADER    UINT64_MAX /* as the count */
 
 struct rep {
     uint32_t count_line;
@@ -20,6 +22,7 @@ extern const struct format rep_format;
 
 static bool replay_free(struct script *script, const struct line *line)
 {
+    const struct rep *rep = script->state;
     int64_t id;
     if (line->count != 2)
         return refuse(script->errors, "a free is written f ID");
@@ -28,7 +31,7 @@ static bool replay_free(struct script *script, const struct line *line)
     struct object *object = objects_find(&script->heap->objects, (uint64_t)id);
     if (object)
         trace_free(script, object);
-    return object || id == NULL_ID ||
+    return object || id == NULL_ID || rep->announced == NO_HEADER ||
            refuse(script->errors, "id %ld is freed, but holds nothing", id);
 }
 
@@ -55,11 +58,18 @@ static bool replay_alloc(struct script *script, const struct line *line, bool re
     return true;
 }
 
+/* 'a', 'r' or 'f'; 0 if the line is no operation. */
+static char letter_of(const struct line *line)
+{
+    char letter = to_lower(line->words[0][0]);
+    return !line->words[0][1] && (letter == 'a' || letter == 'r' || letter == 'f') ? letter : '\0';
+}
+
 static bool claim_operation(struct script *script, struct line *line)
 {
     struct rep *rep = script->state;
-    char letter = to_lower(line->words[0][0]);
-    if (line->words[0][1] || (letter != 'a' && letter != 'r' && letter != 'f'))
+    char letter = letter_of(line);
+    if (!letter)
         return false;
     if (rep->given == rep->announced) {
         note_oddity(&rep->beyond_count, script->errors, 1);
@@ -82,8 +92,9 @@ static void finish_rep(struct script *script)
     if (rep->given == rep->announced)
         return;
     trace_summarise(script, rep->replayed);
-    refuse_at(script->errors, rep->count_line, "%lu operation%s announced, but only %lu given",
-              rep->announced, plural(rep->announced), rep->given);
+    if (rep->announced != NO_HEADER)
+        refuse_at(script->errors, rep->count_line, "%lu operation%s announced, but only %lu given",
+                  rep->announced, plural(rep->announced), rep->given);
 }
 
 static void start_rep(struct script *script, bool at_end)
@@ -105,9 +116,28 @@ static void start_rep(struct script *script, bool at_end)
     }
 }
 
-const struct format rep_format = {"malloc-lab",
-                                  "malloc-lab trace  0 ; 1 ; 2 ; 1 ; a 0 24 ; f 0",
-                                  ", and a malloc-lab trace with four",
-                                  .take_header = start_rep,
-                                  .claim = claim_operation,
-                                  .finish = finish_rep};
+/* After other commands, `f 1` is more likely a slip than the start of a trace. */
+static bool recognise_operation(struct script *script, struct line *line)
+{
+    char letter = letter_of(line);
+    bool fits =
+        letter == 'f' ? line->count == 2 && !script->errors->saw_work : letter && line->count == 3;
+    for (size_t i = 1; fits && i < line->count; i++)
+        fits = is_number(line->words[i], DECIMAL);
+    if (!fits)
+        return false;
+    drop_header(script);
+    if (!trace_start(script, &rep_format, sizeof(struct rep)))
+        return true;
+    ((struct rep *)script->state)->announced = NO_HEADER;
+    return claim_operation(script, line);
+}
+
+const struct format rep_format = {
+    "malloc-lab",
+    "malloc-lab trace  a 0 24 ; f 0            or first: 0 ; 1 ; 2 ; 1",
+    ", and a malloc-lab trace with four",
+    .take_header = start_rep,
+    .recognise = recognise_operation,
+    .claim = claim_operation,
+    .finish = finish_rep};
