@@ -121,6 +121,7 @@ enum exit_status session_finish(struct session *session)
         events_end(&session->events, live);
     }
     diagnostics_finish(errors);
+    shortage_finish(errors);
     if (errors->name && errors->saw_unknown && !session->understood_any) {
         sink_text(diagnostic_begin(errors), "the input fits no format. ");
         print_formats(errors->sink);

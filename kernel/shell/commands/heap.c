@@ -59,7 +59,7 @@ static void run_alloc(struct script *script, const struct line *line)
         print_outcome(script, false, "alloc", id);
         return;
     }
-    struct object *object = heap_object(heap, id, (uint32_t)id);
+    struct object *object = heap_object(heap, id, (uint32_t)id, bytes);
     if (object && !object->bytes)
         print_outcome(script, heap_alloc(heap, object, bytes, alignment), "alloc", id);
     else if (object && !script->forces_fit) /* else it retries what another fit failed */

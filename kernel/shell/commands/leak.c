@@ -81,7 +81,7 @@ static void run_leaks(struct script *script, const struct line *line)
     gather(&list);
     list.leaks = kcalloc(list.capacity + 1, sizeof(struct leak));
     if (!list.leaks) {
-        refuse_for_memory(script->errors, "the list of leaks", 0);
+        refuse_for_memory(script->errors, "the list of leaks");
         return;
     }
     gather(&list);

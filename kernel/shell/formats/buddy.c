@@ -204,9 +204,10 @@ static void run_buddy(struct script *script, const struct line *line)
                KH_BUDDY_MAX_FRAMES);
         return;
     }
+    demand_memory(&script->errors->demand, bytes);
     struct buddy_script *state = platform_reserve(sizeof *state + bytes);
     if (!state) {
-        refuse_for_memory(script->errors, "this buddy allocator", bytes);
+        refuse_memory(script->errors, "this buddy allocator");
         return;
     }
     *state = (struct buddy_script){.unit = unit};

@@ -58,7 +58,7 @@ bool format_open_heap(struct script *script, const struct format *format, size_t
 {
     void *state = kzalloc(state_bytes);
     if (!state)
-        return refuse_for_memory(script->errors, what, 0);
+        return refuse_for_memory(script->errors, what);
     options.fit = script_fit(script, options.fit);
     struct script_heap *heap = heap_create(script->errors, options);
     if (!heap) {

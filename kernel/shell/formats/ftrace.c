@@ -24,7 +24,7 @@ struct event {
 };
 
 struct ftrace {
-    uint64_t operations;
+    struct trace trace;
     uint64_t skipped;
     uint32_t next_id;
 
@@ -134,12 +134,12 @@ static void replay_slab(struct script *script, const struct event *event)
     if (object)
         trace_free(script, object);
     if (event->kind == SLAB_ALLOC) {
-        object = heap_object(script->heap, pointer, ftrace->next_id++ & MAX_ID);
+        object = heap_object(script->heap, pointer, ftrace->next_id++ & MAX_ID, bytes);
         if (!object)
             return;
         trace_resize(script, object, bytes);
     }
-    ftrace->operations++;
+    ftrace->trace.operations++;
 }
 
 static void free_page(struct ftrace *ftrace, struct object *page)
@@ -160,7 +160,7 @@ static void alloc_page(struct script *script, uint64_t pfn, unsigned order)
     }
     struct object *page = ftrace->buddy ? objects_add(&ftrace->pages, pfn) : NULL;
     if (!page) {
-        refuse_for_memory(script->errors, "the trace's frames", 0);
+        refuse_for_memory(script->errors, "the trace's frames");
         return;
     }
     uint64_t frame = kh_buddy_alloc(ftrace->buddy, order);
@@ -216,7 +216,7 @@ static void finish_ftrace(struct script *script)
 {
     const struct ftrace *ftrace = script->state;
     const struct tally *frames = &ftrace->frames;
-    trace_summarise(script, ftrace->operations);
+    trace_summarise(script);
     sink_printf(script->out,
                 "frame operations: %lu\nframes failed: %lu\npeak live frames: %lu\n"
                 "frame high water: %lu\nskipped events: %lu\n",
@@ -229,7 +229,7 @@ static void close_ftrace(struct script *script)
     struct ftrace *ftrace = script->state;
     objects_clear(&ftrace->pages);
     platform_release(ftrace->metadata);
-    kfree(ftrace);
+    trace_close(script);
 }
 
 extern const struct format ftrace_format;

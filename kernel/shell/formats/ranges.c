@@ -37,7 +37,7 @@ bool range_script_start(struct script *script, const struct format *format,
     struct range_script *state = kzalloc(sizeof *state);
     if (!state || !(state->range = kh_range_create(&config))) {
         kfree(state);
-        return refuse_for_memory(script->errors, "the script", 0);
+        return refuse_for_memory(script->errors, "the script");
     }
     format_leave(script);
     format_enter(script, format, state,
@@ -70,7 +70,7 @@ enum kh_status range_script_alloc(struct script *script, uint64_t size, uint64_t
     uint64_t address;
     enum kh_status status = kh_range_alloc(state->range, size, owner, &address);
     if (status == KH_NO_METADATA) {
-        refuse_for_memory(script->errors, "the list of regions", 0);
+        refuse_for_memory(script->errors, "the list of regions");
     } else if (status == KH_NO_SPACE) {
         state->tally.failures++;
         events_failure(script->events, size);
@@ -90,7 +90,7 @@ enum kh_status range_script_free(struct script *script, uint64_t address, uint64
     enum kh_status status =
         (whole ? kh_range_free : kh_range_free_part)(state->range, address, size);
     if (status == KH_NO_METADATA) {
-        refuse_for_memory(script->errors, "the list of regions", 0);
+        refuse_for_memory(script->errors, "the list of regions");
     } else if (status == KH_OK) {
         state->tally.frees++;
         state->tally.live -= size;

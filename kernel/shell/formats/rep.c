@@ -9,10 +9,10 @@
 #define NO_HEADER    UINT64_MAX /* as the count */
 
 struct rep {
+    struct trace trace;
     uint32_t count_line;
     uint64_t announced;
     uint64_t given;
-    uint64_t replayed;
     struct oddity beyond_count;
     uint64_t last_size; /* a line without a size means this one */
     bool has_size;
@@ -46,7 +46,7 @@ static bool replay_alloc(struct script *script, const struct line *line, bool re
     if (!read_number(script->errors, line->words[1], &id_argument, &id) ||
         (line->count == 3 && !read_number(script->errors, line->words[2], &size_argument, &bytes)))
         return false;
-    struct object *object = heap_object(script->heap, id, (uint32_t)id);
+    struct object *object = heap_object(script->heap, id, (uint32_t)id, bytes);
     if (!object)
         return false;
 
@@ -76,10 +76,10 @@ static bool claim_operation(struct script *script, struct line *line)
         return true;
     }
     drop_header(script);
-    rep->replayed +=
+    rep->trace.operations +=
         letter == 'f' ? replay_free(script, line) : replay_alloc(script, line, letter == 'r');
     if (++rep->given == rep->announced)
-        trace_summarise(script, rep->replayed);
+        trace_summarise(script);
     return true;
 }
 
@@ -91,7 +91,7 @@ static void finish_rep(struct script *script)
         warn_at(script->errors, rep->count_line, "the trace has no operation");
     if (rep->given == rep->announced)
         return;
-    trace_summarise(script, rep->replayed);
+    trace_summarise(script);
     if (rep->announced != NO_HEADER)
         refuse_at(script->errors, rep->count_line, "%lu operation%s announced, but only %lu given",
                   rep->announced, plural(rep->announced), rep->given);
@@ -112,7 +112,7 @@ static void start_rep(struct script *script, bool at_end)
         *(struct rep *)script->state =
             (struct rep){.count_line = count_line, .announced = (uint64_t)count};
         if (count == 0)
-            trace_summarise(script, 0);
+            trace_summarise(script);
     }
 }
 
@@ -140,4 +140,5 @@ const struct format rep_format = {
     .take_header = start_rep,
     .recognise = recognise_operation,
     .claim = claim_operation,
-    .finish = finish_rep};
+    .finish = finish_rep,
+    .close = trace_close};

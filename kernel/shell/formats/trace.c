@@ -18,7 +18,7 @@ static size_t patterned_bytes(uint64_t bytes)
 
 static void verify(struct script *script, const struct object *object, uint64_t bytes)
 {
-    if (pattern_holds(object->memory, patterned_bytes(bytes), object->key))
+    if (pattern_holds(object->memory, patterned_bytes(bytes), object->id))
         return;
     script->errors->damaged = true;
     sink_printf(diagnostic_begin(script->errors),
@@ -27,16 +27,36 @@ static void verify(struct script *script, const struct object *object, uint64_t 
     diagnostic_end(script->errors);
 }
 
-/* A failure is the guest's fault, not the allocator's, if a heap could have been larger. */
-static void explain_failure(struct script *script, uint64_t bytes)
+/* Keeps count of what would be live had nothing failed. */
+static void note_unmet(struct script *script, const struct object *object, uint64_t wanted)
 {
-    struct script_heap *heap = script->heap;
-    if (heap->asked_for_memory || bytes >= KH_HEAP_MAX_BYTES || heap->bytes == KH_HEAP_MAX_BYTES ||
-        heap->faults.injected)
+    struct trace *trace = script->state;
+    struct object *lack = objects_find(&trace->unmet, object->key);
+    if (lack) {
+        trace->unmet_bytes -= lack->bytes;
+        objects_remove(&trace->unmet, lack);
+    }
+    if (wanted > object->bytes && (lack = objects_add(&trace->unmet, object->key))) {
+        trace->unmet_bytes += lack->bytes = wanted - object->bytes;
+        script->errors->demand.trace_is_too_large |=
+            script->heap->tally.live + trace->unmet_bytes > KH_HEAP_MAX_BYTES;
+    }
+}
+
+/* A failure is the guest's fault, not the allocator's, if a heap could have been larger. */
+static void explain_failure(struct script *script, const struct object *object, uint64_t bytes)
+{
+    struct trace *trace = script->state;
+    const struct script_heap *heap = script->heap;
+    if (heap->faults.injected)
         return;
-    heap->asked_for_memory = true;
-    refuse_for_memory(script->errors, "this trace",
-                      MIN(heap->bytes + 2 * bytes, KH_HEAP_MAX_BYTES));
+    if (bytes >= KH_HEAP_MAX_BYTES || heap->bytes == KH_HEAP_MAX_BYTES) {
+        note_oddity(&trace->beyond_any_heap, script->errors, 1);
+        return;
+    }
+    if (script->errors->name || !trace->unmet.slots) /* the prompt is told once */
+        refuse_for_memory(script->errors, "this trace");
+    note_unmet(script, object, bytes);
 }
 
 void trace_resize(struct script *script, struct object *object, uint64_t bytes)
@@ -44,14 +64,16 @@ void trace_resize(struct script *script, struct object *object, uint64_t bytes)
     struct script_heap *heap = script->heap;
     uint64_t old = object->bytes;
     verify(script, object, old);
+    if (((struct trace *)script->state)->unmet_bytes)
+        note_unmet(script, object, 0);
     if (bytes == 0) {
         if (old)
             heap_free(heap, object, 0);
     } else if (old ? heap_realloc(heap, object, bytes) : heap_alloc(heap, object, bytes, 1)) {
         verify(script, object, MIN(old, bytes));
-        pattern_fill(object->memory, patterned_bytes(bytes), object->key);
+        pattern_fill(object->memory, patterned_bytes(bytes), object->id);
     } else {
-        explain_failure(script, bytes);
+        explain_failure(script, object, bytes);
     }
 }
 
@@ -61,11 +83,21 @@ void trace_free(struct script *script, struct object *object)
     objects_remove(&script->heap->objects, object);
 }
 
-void trace_summarise(struct script *script, uint64_t operations)
+void trace_summarise(struct script *script)
 {
+    const struct trace *trace = script->state;
     struct script_heap *heap = script->heap;
     for (struct object *object = NULL; (object = objects_next(&heap->objects, object));)
         verify(script, object, object->bytes);
-    sink_printf(script->out, "operations: %lu\n", operations);
+    sink_printf(script->out, "operations: %lu\n", trace->operations);
     print_packing(script->out, &heap->tally);
+    warn_of(script->errors, &trace->beyond_any_heap, "allocation",
+            "failed, because a trace's heap holds at most 4 GiB");
+}
+
+void trace_close(struct script *script)
+{
+    struct trace *trace = script->state;
+    objects_clear(&trace->unmet);
+    kfree(trace);
 }

@@ -1,8 +1,16 @@
-/* What the two trace formats share: a heap that grows, and a pattern checked in every payload. */
+/* What all traces share: a heap that grows, and a pattern checked in every payload. */
 #ifndef SHELL_FORMATS_TRACE_H
 #define SHELL_FORMATS_TRACE_H
 
 #include "shell/formats/format.h"
+
+/* The state of each format that uses these begins with one. */
+struct trace {
+    uint64_t operations;
+    struct objects unmet; /* by key, the bytes that an object lacks because an allocation failed */
+    uint64_t unmet_bytes;
+    struct oddity beyond_any_heap;
+};
 
 /* Starts a format whose state is `state_bytes` of zeroes on kmalloc. False after a refusal. */
 bool trace_start(struct script *script, const struct format *format, size_t state_bytes);
@@ -14,6 +22,9 @@ void trace_resize(struct script *script, struct object *object, uint64_t bytes);
 void trace_free(struct script *script, struct object *object);
 
 /* Checks what is still live, and prints the figures. */
-void trace_summarise(struct script *script, uint64_t operations);
+void trace_summarise(struct script *script);
+
+/* Also frees the state. */
+void trace_close(struct script *script);
 
 #endif

@@ -49,7 +49,7 @@ struct script_heap *heap_of_kernel(struct diagnostics *errors)
     if (heap)
         heap->debug = platform_debug();
     else
-        refuse_for_memory(errors, "the shell", 0);
+        refuse_for_memory(errors, "the shell");
     return heap;
 }
 
@@ -91,10 +91,12 @@ struct script_heap *heap_create(struct diagnostics *errors, struct heap_options 
         .changed = errors->events->enabled ? on_change : NULL,
     };
     options.metadata_bytes = kh_heap_metadata_bytes(asked.bytes + FENCE_BYTES, &options);
+    errors->demand.growing_heaps += asked.grows;
+    demand_memory(&errors->demand, asked.grows ? 0 : asked.bytes + options.metadata_bytes);
     if (heap && build_heap(heap, &asked, &options))
         return heap;
     heap_destroy(heap);
-    refuse_for_memory(errors, "this heap", asked.bytes + options.metadata_bytes);
+    refuse_memory(errors, "this heap");
     return NULL;
 }
 

@@ -3,13 +3,28 @@
 
 #include "shell/platform.h"
 
-struct object *heap_object(struct script_heap *heap, uint64_t key, uint32_t id)
+#define MOST_BLOCK_OVERHEAD 16 /* tags and rounding */
+
+static void note_demand(struct script_heap *heap, uint64_t bytes, bool met)
+{
+    struct demand *demand = &heap->errors->demand;
+    if (heap->grows && bytes < KH_HEAP_MAX_BYTES)
+        demand_more(&demand->growing_bytes, bytes + MOST_BLOCK_OVERHEAD);
+    else if (!heap->own && met)
+        demand->kmalloc_peak = heap->tally.peak_live;
+    else if (!heap->own)
+        demand_more(&demand->kmalloc_unmet, bytes);
+}
+
+struct object *heap_object(struct script_heap *heap, uint64_t key, uint32_t id, uint64_t bytes)
 {
     struct object *object = objects_add(&heap->objects, key);
-    if (object)
+    if (object) {
         object->id = id;
-    else
-        refuse_for_memory(heap->errors, "the table of objects", 0);
+    } else {
+        note_demand(heap, bytes, false);
+        refuse_for_memory(heap->errors, "the table of objects");
+    }
     return object;
 }
 
@@ -50,6 +65,7 @@ static bool record_failure(struct script_heap *heap, uint64_t bytes)
 {
     uint64_t needs = bytes + (heap->debug ? 2 * KH_DEBUG_RED_ZONE_BYTES : 0) + 7;
     heap->tally.failures++;
+    note_demand(heap, bytes, false);
     events_failure(heap->errors->events, needs < bytes ? bytes : needs / 8 * 8);
     return false;
 }
@@ -59,6 +75,7 @@ static bool record_success(struct script_heap *heap, struct object *object, void
 {
     uint64_t high_water = heap->own ? kh_heap_get_stats(heap->own).high_water : 0;
     tally_grow(&heap->tally, bytes - object->bytes, high_water);
+    note_demand(heap, bytes, true);
     object->memory = memory;
     object->bytes = bytes;
     object->line = heap->errors->line;

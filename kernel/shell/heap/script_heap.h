@@ -5,7 +5,7 @@
 #include <kheap/kmalloc.h>
 
 #include "shell/heap/objects.h"
-#include "shell/output/diagnostics.h"
+#include "shell/output/shortage.h"
 
 #define MAX_ID INT32_MAX
 
@@ -44,8 +44,7 @@ struct script_heap {
     uint32_t mark_line;
     uint64_t mark_serial;
     bool unchecked_write; /* a script has written outside an object since the last check */
-    bool asked_for_memory;
-    bool closing; /* what happens to the heap now is not the script's doing */
+    bool closing;         /* what happens to the heap now is not the script's doing */
 };
 
 struct heap_options {
@@ -66,8 +65,8 @@ struct script_heap *heap_of_kernel(struct diagnostics *errors);
 /* Reports damage that no call has run into yet. NULL is ignored. */
 void heap_destroy(struct script_heap *heap);
 
-/* Finds or adds the record for `key`; NULL after refusing the line. */
-struct object *heap_object(struct script_heap *heap, uint64_t key, uint32_t id);
+/* Finds or adds the record for `key`, which is to hold `bytes`; NULL after refusing the line. */
+struct object *heap_object(struct script_heap *heap, uint64_t key, uint32_t id, uint64_t bytes);
 
 /* These three return whether they succeeded, and keep the object and the tally up to date. */
 bool heap_alloc(struct script_heap *heap, struct object *object, uint64_t bytes,

@@ -95,7 +95,7 @@ bool heap_walk(const struct view *view, bool with_owners, extent_visitor *visit,
     if (with_owners)
         find_owners(&walk);
     if (walk.out_of_memory)
-        walked = refuse_for_memory(walk.heap->errors, "the list of blocks", 0);
+        walked = refuse_for_memory(walk.heap->errors, "the list of blocks");
     else if (walk.heap->own)
         walked = kh_heap_walk(walk.heap->own, visit_block, &walk) == KH_OK;
     else

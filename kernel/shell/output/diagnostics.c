@@ -1,10 +1,8 @@
 #include "shell/output/diagnostics.h"
 
 #include "lib/string.h"
-#include "shell/platform.h"
 
 #define MOST_ERRORS_SHOWN 25
-#define MIB               (UINT64_C(1) << 20)
 
 static struct sink *begin_at(struct diagnostics *errors, uint32_t line)
 {
@@ -35,10 +33,14 @@ bool refuse_at(struct diagnostics *errors, uint32_t line, const char *format, ..
     buffer[cause.used] = '\0';
     events_error(errors->events, buffer);
 
-    if (++errors->refused_lines <= MOST_ERRORS_SHOWN || !errors->name) {
-        sink_printf(begin_at(errors, line), "%s%s\n", errors->name ? "" : "error: ", buffer);
-        diagnostic_end(errors);
+    errors->refused_lines++;
+    if (errors->name && errors->shown_errors == MOST_ERRORS_SHOWN) {
+        errors->hidden_errors++;
+        return false;
     }
+    errors->shown_errors++;
+    sink_printf(begin_at(errors, line), "%s%s\n", errors->name ? "" : "error: ", buffer);
+    diagnostic_end(errors);
     return false;
 }
 
@@ -61,21 +63,10 @@ void warn_of(struct diagnostics *errors, const struct oddity *oddity, const char
                 plural(oddity->count), rest);
 }
 
-bool refuse_for_memory(struct diagnostics *errors, const char *what, uint64_t bytes)
-{
-    /* The margin is for page tables, the frame allocator and the script's own tables. */
-    uint64_t total = platform_total_bytes() / MIB + 1;
-    uint64_t needed = total - platform_spare_bytes() / MIB + bytes / MIB + bytes / MIB / 16 + 64;
-    if (needed <= total)
-        needed = 2 * total;
-    return refuse(errors, "out of memory for %s: pass --memory %luM", what,
-                  (needed + 63) / 64 * 64);
-}
-
 void diagnostics_finish(struct diagnostics *errors)
 {
-    uint64_t hidden = errors->refused_lines - MIN(errors->refused_lines, MOST_ERRORS_SHOWN);
-    if (errors->name && hidden)
+    uint64_t hidden = errors->hidden_errors;
+    if (hidden)
         sink_printf(diagnostic_begin(errors), "%lu more error%s not shown\n", hidden,
                     plural(hidden));
     if (errors->name && !errors->saw_work && !errors->refused_lines)

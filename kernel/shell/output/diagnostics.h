@@ -4,6 +4,20 @@
 
 #include "shell/output/events.h"
 
+/* What the script has asked for, and lacked. shortage.h turns it into advice. */
+struct demand {
+    uint64_t latest; /* of the memories whose size is known */
+    uint64_t most_at_once;
+    uint64_t growing_heaps;
+    uint64_t growing_bytes; /* of every block asked of them */
+    uint64_t kmalloc_peak;
+    uint64_t kmalloc_unmet;
+    const char *short_of;
+    uint32_t short_line;
+    bool trace_is_too_large;
+    uint64_t advised_mib;
+};
+
 struct diagnostics {
     struct sink *sink;
     struct sink *results; /* flushed first, to keep the two streams in order */
@@ -11,17 +25,17 @@ struct diagnostics {
     const char *name; /* NULL at the prompt */
     uint32_t line;
     uint64_t refused_lines;
+    uint64_t shown_errors;
+    uint64_t hidden_errors;
     bool saw_unknown;
     bool saw_work; /* a command or an operation, or a warning that there was none */
     bool damaged;  /* or a self-test failed */
+    struct demand demand;
 };
 
 /* The refusals report bad input and return false, for `return refuse(...)`. */
 bool refuse_at(struct diagnostics *errors, uint32_t line, const char *format, ...) PRINTF_LIKE(3);
 #define refuse(errors, ...) refuse_at(errors, (errors)->line, __VA_ARGS__)
-
-/* `what` needs `bytes` more than is spare, or just more if `bytes` is 0: names the --memory. */
-bool refuse_for_memory(struct diagnostics *errors, const char *what, uint64_t bytes);
 
 /* Something was left out, or may mislead. The status stays as it is. */
 void warn_at(struct diagnostics *errors, uint32_t line, const char *format, ...) PRINTF_LIKE(3);
