@@ -42,3 +42,16 @@ class Advice(Case):
             done = kheap("run", stdin=script)
             self.assertEqual(done.returncode, 2)
             self.assertRegex(done.stderr, "^<stdin>:1: out of memory for .*: no --memory is enough.*\n$")
+
+
+class FreedIds(Case):
+    def test_they_do_not_fill_the_table(self):
+        churn = lines("ALLOC {0} 8\nFREE {0}\n", 150000)
+        for script in (churn, "HEAP 64\n" + churn, "HOLES 8\n" + churn, "HEAP 8\n" + lines("ALLOC {} 9\n", 300000)):
+            self.assertEqual(self.results(script, "--memory", "16M").count("\n"), 300000)
+
+    def test_misusing_one_that_was_forgotten_warns(self):
+        script = "HEAP 64\n" + lines("ALLOC {0} 8\nFREE {0}\n", 150000) + "READ 149999 0\nREAD 0 0\n"
+        done = kheap("run", "--memory", "16M", stdin=script)
+        self.assertEqual(done.stdout.splitlines()[-2:], ["df", "invalid memory access"])
+        self.assertRegex(done.stderr, "^<stdin>:300003: warning: freed objects were forgotten.*\n$")

@@ -9,10 +9,11 @@ extern const struct command view_commands[];
 
 extern const struct argument id_argument;
 
-/* False after refusing the line. `object` is NULL for an id that has never been used. */
+/* False after refusing the line. `object` is NULL for an id that is not known. */
 bool read_object(struct script *script, const char *word, struct object **object);
 
 void print_outcome(struct script *script, bool succeeded, const char *verb, uint64_t id);
 void print_invalid_access(struct script *script);
+void refuse_live_id(struct script *script, const struct object *object);
 
 #endif

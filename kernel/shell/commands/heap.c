@@ -21,6 +21,13 @@ void print_invalid_access(struct script *script)
     sink_text(script->out, "invalid memory access\n");
 }
 
+void refuse_live_id(struct script *script, const struct object *object)
+{
+    if (!script->forces_fit) /* else it retries what another fit failed */
+        refuse(script->errors, "object %u is still allocated, from line %u", object->id,
+               object->line);
+}
+
 bool read_object(struct script *script, const char *word, struct object **object)
 {
     int64_t id;
@@ -59,11 +66,14 @@ static void run_alloc(struct script *script, const struct line *line)
         print_outcome(script, false, "alloc", id);
         return;
     }
+    heap_make_room(heap);
     struct object *object = heap_object(heap, id, (uint32_t)id, bytes);
-    if (object && !object->bytes)
+    if (object && !object->bytes) {
         print_outcome(script, heap_alloc(heap, object, bytes, alignment), "alloc", id);
-    else if (object && !script->forces_fit) /* else it retries what another fit failed */
-        refuse(script->errors, "object %lu is still allocated, from line %u", id, object->line);
+        heap_forget_if_gone(heap, object);
+    } else if (object) {
+        refuse_live_id(script, object);
+    }
 }
 
 static void run_free(struct script *script, const struct line *line)
@@ -71,10 +81,12 @@ static void run_free(struct script *script, const struct line *line)
     struct object *object;
     if (!read_object(script, line->words[1], &object))
         return;
-    if (object && object->bytes && heap_free(script->heap, object, 0))
+    if (object && object->bytes && heap_free(script->heap, object, 0)) {
         print_outcome(script, true, "free", object->key);
-    else
+        heap_forget_if_gone(script->heap, object);
+    } else {
         print_invalid_access(script);
+    }
 }
 
 static void run_realloc(struct script *script, const struct line *line)

@@ -14,12 +14,24 @@ struct access {
     uint64_t count;
 };
 
+static bool read_victim(struct script *script, const char *word, struct object **object)
+{
+    if (!read_object(script, word, object))
+        return false;
+    if (!*object && script->heap->forgot_freed) {
+        script->heap->forgot_freed = false;
+        warn_at(script->errors, script->errors->line,
+                "freed objects were forgotten for want of memory, and this may be one");
+    }
+    return true;
+}
+
 /* ID and OFFSET come first; COUNT, if given, is word `count_word`. */
 static bool read_access(struct script *script, const struct line *line, size_t count_word,
                         struct access *access)
 {
     access->count = 1;
-    return read_object(script, line->words[1], &access->object) &&
+    return read_victim(script, line->words[1], &access->object) &&
            read_signed(script->errors, line->words[2], &offset_argument, &access->offset) &&
            (line->count <= count_word ||
             read_number(script->errors, line->words[count_word], &count_argument, &access->count));
@@ -82,7 +94,7 @@ static void run_rawfree(struct script *script, const struct line *line)
 {
     struct object *object;
     int64_t offset = 0;
-    if (!read_object(script, line->words[1], &object) ||
+    if (!read_victim(script, line->words[1], &object) ||
         (line->count > 2 &&
          !read_signed(script->errors, line->words[2], &offset_argument, &offset)))
         return;

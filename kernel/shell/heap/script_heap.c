@@ -4,6 +4,7 @@
 #include "shell/platform.h"
 
 #define MOST_BLOCK_OVERHEAD 16 /* tags and rounding */
+#define FEW_FREED_OBJECTS   100
 
 static void note_demand(struct script_heap *heap, uint64_t bytes, bool met)
 {
@@ -26,6 +27,26 @@ struct object *heap_object(struct script_heap *heap, uint64_t key, uint32_t id, 
         refuse_for_memory(heap->errors, "the table of objects");
     }
     return object;
+}
+
+void heap_forget_if_gone(struct script_heap *heap, struct object *object)
+{
+    if (!object->bytes && (!heap->own || !object->memory))
+        objects_remove(&heap->objects, object);
+}
+
+void heap_make_room(struct script_heap *heap)
+{
+    struct objects *objects = &heap->objects;
+    uint64_t live = heap->tally.allocations - heap->tally.frees;
+    bool is_worth_a_pass = objects->count > live + live / 4 + FEW_FREED_OBJECTS;
+    if (!is_worth_a_pass || objects_reserve(objects, objects->count + 1))
+        return;
+    heap->forgot_freed = true;
+    for (struct object *object = NULL; (object = objects_next(objects, object));) {
+        while (object->line && !object->bytes) /* another may move into its slot */
+            objects_remove(objects, object);
+    }
 }
 
 static uintptr_t act_on(struct script_heap *heap, const struct object *object)

@@ -44,7 +44,8 @@ struct script_heap {
     uint32_t mark_line;
     uint64_t mark_serial;
     bool unchecked_write; /* a script has written outside an object since the last check */
-    bool closing;         /* what happens to the heap now is not the script's doing */
+    bool forgot_freed;
+    bool closing; /* what happens to the heap now is not the script's doing */
 };
 
 struct heap_options {
@@ -67,6 +68,13 @@ void heap_destroy(struct script_heap *heap);
 
 /* Finds or adds the record for `key`, which is to hold `bytes`; NULL after refusing the line. */
 struct object *heap_object(struct script_heap *heap, uint64_t key, uint32_t id, uint64_t bytes);
+
+/*
+ * A private heap remembers freed objects, so that a script can misuse them. The first call drops a
+ * record that is of no such use. The second drops all freed ones, if the table cannot grow.
+ */
+void heap_forget_if_gone(struct script_heap *heap, struct object *object);
+void heap_make_room(struct script_heap *heap);
 
 /* These three return whether they succeeded, and keep the object and the tally up to date. */
 bool heap_alloc(struct script_heap *heap, struct object *object, uint64_t bytes,
