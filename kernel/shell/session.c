@@ -50,7 +50,7 @@ static void run_line(void *context, const char *text, size_t length)
         return;
     if (length <= LINE_MAX_BYTES) {
         line_split(&session->line, text, length);
-        if (session->line.count == 0)
+        if (!stage_has_work(&session->stage, &session->line))
             return;
     }
 

@@ -82,7 +82,7 @@ void line_split(struct line *line, const char *text, size_t length)
     line->words = line->slots;
     line->count = SIZE_MAX;
     line->count_with_comment = 0;
-    line->has_nul = false;
+    line->has_nul = line->hash_begins_word = false;
     while (text < end) {
         char byte = *text;
         if (byte >= ' ' && byte <= '~')
@@ -94,8 +94,9 @@ void line_split(struct line *line, const char *text, size_t length)
             continue;
         }
         word = out = end_word(line, word, out);
-        if (byte == '#') {
-            line->count = MIN(line->count, line->count_with_comment);
+        if (byte == '#' && line->count == SIZE_MAX) {
+            line->count = line->count_with_comment;
+            line->hash_begins_word = text<end && * text> ' ' && *text <= '~';
         } else if (byte == '/') {
             *out++ = byte;
             word = out = end_word(line, word, out);

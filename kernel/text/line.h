@@ -12,6 +12,7 @@ struct line {
     const char **words;
     size_t count;              /* before any comment */
     size_t count_with_comment; /* a task's name in a Linux trace may contain '#' */
+    bool hash_begins_word;     /* the first '#' has no space after it */
     bool has_nul;
     bool had_prompt; /* "> " or "kheap> " stood first, and has been dropped */
 
@@ -33,6 +34,16 @@ extern const char *const fit_names[];
 static inline char to_lower(char letter)
 {
     return (char)(letter >= 'A' && letter <= 'Z' ? letter - 'A' + 'a' : letter);
+}
+
+static inline bool is_digit(char letter)
+{
+    return letter >= '0' && letter <= '9';
+}
+
+static inline bool is_alphanumeric(char letter)
+{
+    return is_digit(letter) || (to_lower(letter) >= 'a' && to_lower(letter) <= 'z');
 }
 
 /* The rest of `word` if it starts with `prefix` in any letter case; else NULL. */

@@ -10,12 +10,14 @@ from .terminal import Streams
 
 FITS = ["first", "next", "best", "worst"]
 COLUMNS = ["failed", "high water", "utilisation", "fragmentation"]
+NO_POLICY = {"buddy": "a buddy allocator has no fit policy",
+             "frames": "it allocates only frames, and their buddy allocator has no fit policy"}
 
 Figures = dict[str, object]
 
 
 def _with_a_policy(lines: bytearray) -> list[Figures]:
-    return [heap for heap in map(json.loads, lines.splitlines()) if heap["kind"] != "buddy"]
+    return [heap for heap in map(json.loads, lines.splitlines()) if heap["kind"] not in NO_POLICY]
 
 
 def _table(rows: list[Figures]) -> str:
@@ -37,7 +39,7 @@ def compare(kernel: Kernel, source: Source) -> int:
     if status > BAD_INPUT:
         return status
     if not _with_a_policy(heaps):
-        cause = "a buddy allocator has no fit policy" if heaps else "it allocates nothing"
+        cause = NO_POLICY[json.loads(heaps.splitlines()[0])["kind"]] if heaps else "it allocates nothing"
         raise Failure(BAD_INPUT, f"{source.name}: there is nothing to compare: {cause}")
 
     runs = []

@@ -118,6 +118,16 @@ static bool is_recognised(struct stage *stage, struct line *line)
     return false;
 }
 
+bool stage_has_work(const struct stage *stage, struct line *line)
+{
+    for (const struct format *const *format = stage->formats;
+         line->count == 0 && line->count_with_comment > 0 && *format; format++) {
+        if ((*format)->owns_comment && (*format)->owns_comment(line))
+            line->count = line->count_with_comment;
+    }
+    return line->count > 0;
+}
+
 void stage_run(struct stage *stage, struct line *line)
 {
     struct script *script = &stage->script;

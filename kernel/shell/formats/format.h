@@ -22,6 +22,9 @@ struct format {
     void (*take_header)(struct script *script, bool at_end);
     bool (*recognise)(struct script *script, struct line *line);
 
+    /* Says that a line which is all comment is to be run as its words. */
+    bool (*owns_comment)(const struct line *line);
+
     /* While it is in force: runs a line if it is its own; prints what is owed; frees the state. */
     bool (*claim)(struct script *script, struct line *line);
     void (*finish)(struct script *script);
@@ -52,6 +55,9 @@ struct stage {
     bool (*filter)(struct script *script, struct line *line, void *notes);
     uint64_t filter_notes;
 };
+
+/* False for a blank line, and for a comment unless a format takes it back. */
+bool stage_has_work(const struct stage *stage, struct line *line);
 
 /* Offers a line to the format in force, the commands, and the other formats. */
 void stage_run(struct stage *stage, struct line *line);

@@ -1,234 +1,105 @@
-/* Linux ftrace text. Slab events replay on a heap, and page events on a buddy allocator. */
-#include <kheap/buddy.h>
+/* Linux's memory events. Slab events replay on a heap, and page events on a buddy allocator. */
+#include "shell/formats/linux_line.h"
+#include "shell/formats/pages.h"
+#include "shell/formats/pointers.h"
 
-#include "lib/string.h"
-#include "shell/formats/trace.h"
-#include "shell/platform.h"
-
-#define MOST_FRAMES (UINT64_C(1) << 24) /* 64 GiB of 4 KiB pages */
-#define MOST_ORDER  24
-
-enum event_kind {
-    NO_EVENT,
-    OTHER_EVENT,
-    SLAB_ALLOC,
-    SLAB_FREE,
-    PAGE_ALLOC,
-    PAGE_FREE
-};
-
-struct event {
-    enum event_kind kind;
-    const char *const *fields;
-    size_t count;
-};
+#define MOST_ORDER 24
 
 struct ftrace {
-    struct trace trace;
-    uint64_t skipped;
-    uint32_t next_id;
-
-    void *metadata;
-    struct kh_buddy *buddy; /* made at the first page event */
-    struct objects pages;   /* by pfn: `id` is our frame, `bytes` the number of frames */
-    struct tally frames;
+    struct pointer_trace slabs;
+    struct pages pages;
+    enum linux_kind previous;
+    struct oddity lost;
+    struct oddity uncounted_losses;
+    struct oddity null_allocations;
 };
 
-static enum event_kind kind_named(const char *word)
+static void replay_slab(struct script *script, const struct linux_line *event)
 {
-    static const struct {
-        const char *name;
-        enum event_kind kind;
-    } names[] = {
-        {"kmem_cache_alloc:", SLAB_ALLOC},
-        {"kmem_cache_free:", SLAB_FREE},
-        {"kmalloc:", SLAB_ALLOC},
-        {"kfree:", SLAB_FREE},
-        {"mm_page_alloc:", PAGE_ALLOC},
-        {"mm_page_free:", PAGE_FREE},
-        {"kmem_cache_alloc_node:", SLAB_ALLOC},
-        {"kmalloc_node:", SLAB_ALLOC},
-    };
-    if (to_lower(*word) != 'k' && to_lower(*word) != 'm')
-        return NO_EVENT;
-    const char *bare = word_after(word, "kmem:"); /* as `perf script` prints it */
-    for (size_t i = 0; i < COUNT_OF(names); i++) {
-        if (word_is(bare ? bare : word, names[i].name))
-            return names[i].kind;
-    }
-    return NO_EVENT;
-}
-
-static bool is_timestamp(const char *word)
-{
-    const char *at = word;
-    while ((*at >= '0' && *at <= '9') || *at == '.')
-        at++;
-    return at != word && at[0] == ':' && !at[1];
-}
-
-static struct event event_in(const struct line *line)
-{
-    size_t count = line->count_with_comment;
-    for (size_t i = 0; i < count; i++) {
-        enum event_kind kind = kind_named(line->words[i]);
-        if (kind == NO_EVENT && i >= 3 && is_timestamp(line->words[i - 1]))
-            kind = OTHER_EVENT;
-        if (kind != NO_EVENT)
-            return (struct event){kind, line->words + i + 1, count - i - 1};
-    }
-    return (struct event){NO_EVENT, NULL, 0};
-}
-
-/* `key` is a field's name and its equals sign. NULL if the event has no such field. */
-static const char *field_of(const struct event *event, const char *key)
-{
-    const char *value = NULL;
-    for (size_t i = 0; i < event->count && !value; i++)
-        value = word_after(event->fields[i], key);
-    return value;
-}
-
-static bool read_field(struct diagnostics *errors, const struct event *event,
-                       const struct argument *argument, uint64_t *value)
-{
-    const char *text = field_of(event, argument->name);
-    if (!text)
-        return refuse(errors, "the event has no %s field", argument->name);
-    return read_number(errors, text, argument, value);
-}
-
-/* Older kernels print NULL as "(null)", padded on the left, and `perf` as "(nil)". */
-static bool is_null(const char *text)
-{
-    return text && (!*text || word_is(text, "(null)") || word_is(text, "(nil)"));
-}
-
-static bool read_pointer(struct diagnostics *errors, const struct event *event, uint64_t *pointer)
-{
-    static const struct argument argument = {"ptr=", HEX, 0, UINT64_MAX};
-    const char *text = field_of(event, argument.name);
-    *pointer = 0;
-    if (text && (word_is(text, "(____ptrval____)") || word_is(text, "(ptrval)")))
-        return refuse(errors, "the kernel hid this pointer: record again with no_hash_pointers on "
-                              "its command line");
-    return is_null(text) || read_field(errors, event, &argument, pointer);
-}
-
-static void replay_slab(struct script *script, const struct event *event)
-{
-    static const struct argument size_argument = {"bytes_req=", DECIMAL, 0, UINT64_MAX};
+    static const struct argument pointer_argument = {"ptr=", HEX, 0, UINT64_MAX};
+    static const struct argument size_argument = {"bytes_req=", DECIMAL_OR_HEX, 0, UINT64_MAX};
     struct ftrace *ftrace = script->state;
     uint64_t pointer;
-    uint64_t bytes = 0;
-    if (!read_pointer(script->errors, event, &pointer) ||
-        (event->kind == SLAB_ALLOC && !read_field(script->errors, event, &size_argument, &bytes)))
+    uint64_t bytes;
+    if (!read_linux_field(script->errors, event, &pointer_argument, &pointer))
         return;
-
-    struct object *object = objects_find(&script->heap->objects, pointer);
-    if (event->kind == SLAB_FREE ? !object : pointer == 0 || bytes == 0) {
-        ftrace->skipped++;
-        return;
+    if (event->kind == SLAB_FREE) {
+        pointers_replay(script, pointer, 0, 0);
+    } else if (read_linux_field(script->errors, event, &size_argument, &bytes)) {
+        if (!pointer)
+            note_oddity(&ftrace->null_allocations, script->errors, 1);
+        pointers_replay(script, 0, bytes ? pointer : 0,
+                        bytes); /* all empty blocks are one pointer */
     }
-    /* If the kernel hands out a pointer again, the trace has missed its free. */
-    if (object)
-        trace_free(script, object);
-    if (event->kind == SLAB_ALLOC) {
-        object = heap_object(script->heap, pointer, ftrace->next_id++ & MAX_ID, bytes);
-        if (!object)
-            return;
-        trace_resize(script, object, bytes);
-    }
-    ftrace->trace.operations++;
 }
 
-static void free_page(struct ftrace *ftrace, struct object *page)
-{
-    kh_buddy_free(ftrace->buddy, page->id, kh_buddy_order(page->bytes));
-    ftrace->frames.live -= page->bytes;
-    objects_remove(&ftrace->pages, page);
-}
-
-static void alloc_page(struct script *script, uint64_t pfn, unsigned order)
-{
-    struct ftrace *ftrace = script->state;
-    if (!ftrace->buddy) {
-        uint64_t frames = MIN(MOST_FRAMES, platform_spare_bytes() / 2 + 1);
-        size_t bytes = kh_buddy_metadata_bytes(frames);
-        ftrace->metadata = platform_reserve(bytes);
-        ftrace->buddy = kh_buddy_init(ftrace->metadata, bytes, frames, NULL);
-    }
-    struct object *page = ftrace->buddy ? objects_add(&ftrace->pages, pfn) : NULL;
-    if (!page) {
-        refuse_for_memory(script->errors, "the trace's frames");
-        return;
-    }
-    uint64_t frame = kh_buddy_alloc(ftrace->buddy, order);
-    if (frame == KH_BUDDY_NO_FRAME) {
-        ftrace->frames.failures++;
-        objects_remove(&ftrace->pages, page);
-        return;
-    }
-    page->id = (uint32_t)frame;
-    page->bytes = UINT64_C(1) << order;
-    ftrace->frames.allocations++;
-    tally_grow(&ftrace->frames, page->bytes, frame + page->bytes);
-}
-
-static void replay_page(struct script *script, const struct event *event)
+static void replay_page(struct script *script, const struct linux_line *event)
 {
     static const struct argument pfn_argument = {"pfn=", DECIMAL_OR_HEX, 0, UINT64_MAX};
-    static const struct argument order_argument = {"order=", DECIMAL, 0, MOST_ORDER};
+    static const struct argument order_argument = {"order=", DECIMAL_OR_HEX, 0, MOST_ORDER};
     struct ftrace *ftrace = script->state;
-    uint64_t pfn = 0;
-    uint64_t order = 0;
-    if (!read_field(script->errors, event, &pfn_argument, &pfn) ||
-        !read_field(script->errors, event, &order_argument, &order))
+    uint64_t pfn;
+    uint64_t order;
+    if (!read_linux_field(script->errors, event, &pfn_argument, &pfn) ||
+        !read_linux_field(script->errors, event, &order_argument, &order))
         return;
 
     /* Linux never hands out frame 0, and prints a failed allocation as 0 or -1. */
-    struct object *page = objects_find(&ftrace->pages, pfn);
-    if (event->kind == PAGE_FREE ? !page : pfn == 0 || pfn == UINT64_MAX) {
-        ftrace->skipped++;
-        return;
-    }
-    if (page)
-        free_page(ftrace, page);
-    if (event->kind == PAGE_ALLOC)
-        alloc_page(script, pfn, (unsigned)order);
+    if (event->kind == PAGE_FREE)
+        ftrace->slabs.skipped += !pages_free(script, &ftrace->pages, pfn, (unsigned)order);
+    else if (pfn == 0 || pfn == UINT64_MAX)
+        ftrace->slabs.skipped++;
     else
-        ftrace->frames.frees++;
+        pages_alloc(script, &ftrace->pages, pfn, (unsigned)order);
 }
 
 static bool claim_event(struct script *script, struct line *line)
 {
-    struct event event = event_in(line);
-    if (event.kind == OTHER_EVENT)
-        ((struct ftrace *)script->state)->skipped++;
-    else if (event.kind == SLAB_ALLOC || event.kind == SLAB_FREE)
+    struct ftrace *ftrace = script->state;
+    struct linux_line event = linux_line_of(line, ftrace->previous);
+    if (event.kind == NOT_LINUX)
+        return false;
+    ftrace->previous = event.kind;
+    if (event.kind == SLAB_ALLOC || event.kind == SLAB_FREE)
         replay_slab(script, &event);
-    else if (event.kind != NO_EVENT)
+    else if (event.kind == PAGE_ALLOC || event.kind == PAGE_FREE)
         replay_page(script, &event);
-    return event.kind != NO_EVENT;
+    else if (event.kind == OTHER_EVENT)
+        ftrace->slabs.skipped++;
+    else if (event.kind == LOST_EVENTS && event.lost)
+        note_oddity(&ftrace->lost, script->errors, event.lost);
+    else if (event.kind == LOST_EVENTS)
+        note_oddity(&ftrace->uncounted_losses, script->errors, 1);
+    return true;
 }
 
 static void finish_ftrace(struct script *script)
 {
     const struct ftrace *ftrace = script->state;
-    const struct tally *frames = &ftrace->frames;
+    const struct tally *frames = &ftrace->pages.tally;
+    uint64_t frame_operations = frames->allocations + frames->failures + frames->frees;
     trace_summarise(script);
     sink_printf(script->out,
                 "frame operations: %lu\nframes failed: %lu\npeak live frames: %lu\n"
-                "frame high water: %lu\nskipped events: %lu\n",
-                frames->allocations + frames->failures + frames->frees, frames->failures,
-                frames->peak_live, frames->high_water, ftrace->skipped);
+                "frame high water: %lu\n",
+                frame_operations, frames->failures, frames->peak_live, frames->high_water);
+    pointers_conclude(script, frame_operations);
+    if (stage_of(script)->figures && frame_operations)
+        sink_text(stage_of(script)->figures, "{\"kind\":\"frames\"}\n");
+
+    warn_of(script->errors, &ftrace->lost, "lost event",
+            "will make the figures wrong: record with a larger buffer");
+    warn_of(script->errors, &ftrace->uncounted_losses, "gap",
+            "of lost events will make the figures wrong: record with a larger buffer");
+    if (ftrace->slabs.trace.operations == 0)
+        warn_of(script->errors, &ftrace->null_allocations, "allocation",
+                "left out for having a pointer of zero. The kernel may hide pointers: try `echo 0 "
+                "> options/hash-ptr`, kernel.kptr_restrict=0, or no_hash_pointers");
 }
 
 static void close_ftrace(struct script *script)
 {
-    struct ftrace *ftrace = script->state;
-    objects_clear(&ftrace->pages);
-    platform_release(ftrace->metadata);
+    pages_close(&((struct ftrace *)script->state)->pages);
     trace_close(script);
 }
 
@@ -236,7 +107,7 @@ extern const struct format ftrace_format;
 
 static bool recognise_event(struct script *script, struct line *line)
 {
-    if (event_in(line).kind == NO_EVENT)
+    if (linux_line_of(line, NOT_LINUX).kind == NOT_LINUX)
         return false;
     drop_header(script);
     return !trace_start(script, &ftrace_format, sizeof(struct ftrace)) || claim_event(script, line);
@@ -245,6 +116,7 @@ static bool recognise_event(struct script *script, struct line *line)
 const struct format ftrace_format = {"ftrace",
                                      "Linux ftrace      kmalloc: ptr=ffff8de9452929c0 bytes_req=64",
                                      .recognise = recognise_event,
+                                     .owns_comment = is_linux_comment,
                                      .claim = claim_event,
                                      .finish = finish_ftrace,
                                      .close = close_ftrace};

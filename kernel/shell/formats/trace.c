@@ -31,12 +31,12 @@ static void verify(struct script *script, const struct object *object, uint64_t 
 static void note_unmet(struct script *script, const struct object *object, uint64_t wanted)
 {
     struct trace *trace = script->state;
-    struct object *lack = objects_find(&trace->unmet, object->key);
+    struct object *lack = objects_find(&trace->unmet, object->id);
     if (lack) {
         trace->unmet_bytes -= lack->bytes;
         objects_remove(&trace->unmet, lack);
     }
-    if (wanted > object->bytes && (lack = objects_add(&trace->unmet, object->key))) {
+    if (wanted > object->bytes && (lack = objects_add(&trace->unmet, object->id))) {
         trace->unmet_bytes += lack->bytes = wanted - object->bytes;
         script->errors->demand.trace_is_too_large |=
             script->heap->tally.live + trace->unmet_bytes > KH_HEAP_MAX_BYTES;

@@ -7,7 +7,7 @@
 /* The state of each format that uses these begins with one. */
 struct trace {
     uint64_t operations;
-    struct objects unmet; /* by key, the bytes that an object lacks because an allocation failed */
+    struct objects unmet; /* by id, the bytes that an object lacks because an allocation failed */
     uint64_t unmet_bytes;
     struct oddity beyond_any_heap;
 };

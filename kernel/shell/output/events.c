@@ -49,6 +49,7 @@ static void close_line(struct events *events)
     sink_printf(events->json, ",\"live\":%lu}\n", events->live);
     events->part = PART_NONE;
     events->needs = 0;
+    events->lists_frames = false;
     events->error[0] = '\0';
 }
 
@@ -92,20 +93,34 @@ void events_memory(struct events *events, const char *kind, const struct geometr
                 geometry->grows ? "true" : "false");
 }
 
-void events_block(struct events *events, const struct extent *extent)
+static void put_extent(struct events *events, const struct extent *extent, bool is_frames)
 {
-    if (!events->enabled)
-        return;
     if (events->part > PART_BLOCKS)
         close_line(events);
-    if (events->part == PART_BLOCKS)
-        sink_put(events->json, ',');
+    bool follows = events->part == PART_BLOCKS;
     advance(events, PART_BLOCKS);
+    if (is_frames && !events->lists_frames)
+        sink_text(events->json, "],\"frames\":[");
+    else if (follows)
+        sink_put(events->json, ',');
+    events->lists_frames = is_frames;
     sink_printf(events->json, "{\"start\":%lu,\"size\":%lu,\"used\":%s", extent->start,
                 extent->size, extent->used ? "true" : "false");
     if (extent->used && extent->owner != NO_OWNER)
         sink_printf(events->json, ",\"id\":%lu", extent->owner);
     sink_put(events->json, '}');
+}
+
+void events_block(struct events *events, const struct extent *extent)
+{
+    if (events->enabled)
+        put_extent(events, extent, false);
+}
+
+void events_frames(struct events *events, const struct extent *extent)
+{
+    if (events->enabled)
+        put_extent(events, extent, true);
 }
 
 void events_error(struct events *events, const char *cause)

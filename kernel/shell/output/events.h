@@ -21,6 +21,7 @@ struct events {
     struct sink result; /* what commands print: escaped into the line, or dropped if disabled */
     char result_buffer[256];
     enum event_part part;
+    bool lists_frames; /* the blocks have been followed by frames */
     uint32_t line;
     const char *command;
     size_t command_length;
@@ -37,6 +38,7 @@ void events_command(struct events *events, uint32_t line, const char *text, size
 void events_memory(struct events *events, const char *kind, const struct geometry *geometry,
                    bool tagged);
 void events_block(struct events *events, const struct extent *extent);
+void events_frames(struct events *events, const struct extent *extent); /* after any blocks */
 void events_error(struct events *events, const char *cause);
 void events_end(struct events *events, uint64_t live);
 
