@@ -107,10 +107,8 @@ extern const struct format ftrace_format;
 
 static bool recognise_event(struct script *script, struct line *line)
 {
-    if (linux_line_of(line, NOT_LINUX).kind == NOT_LINUX)
-        return false;
-    drop_header(script);
-    return !trace_start(script, &ftrace_format, sizeof(struct ftrace)) || claim_event(script, line);
+    return linux_line_of(line, NOT_LINUX).kind != NOT_LINUX &&
+           trace_start_with(script, &ftrace_format, sizeof(struct ftrace), line);
 }
 
 const struct format ftrace_format = {"ftrace",

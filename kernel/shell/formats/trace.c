@@ -10,6 +10,15 @@ bool trace_start(struct script *script, const struct format *format, size_t stat
                             (struct heap_options){.grows = true});
 }
 
+bool trace_start_with(struct script *script, const struct format *format, size_t state_bytes,
+                      struct line *line)
+{
+    drop_header(script);
+    if (trace_start(script, format, state_bytes))
+        format->claim(script, line);
+    return true;
+}
+
 /* The pattern covers a payload to its last word. */
 static size_t patterned_bytes(uint64_t bytes)
 {

@@ -15,6 +15,10 @@ struct trace {
 /* Starts a format whose state is `state_bytes` of zeroes on kmalloc. False after a refusal. */
 bool trace_start(struct script *script, const struct format *format, size_t state_bytes);
 
+/* The same for a format's `recognise`, and runs that first line. Returns true. */
+bool trace_start_with(struct script *script, const struct format *format, size_t state_bytes,
+                      struct line *line);
+
 /* Gives the object a new size: from 0 allocates, and to 0 frees. */
 void trace_resize(struct script *script, struct object *object, uint64_t bytes);
 
