@@ -3,6 +3,7 @@
 #define LIB_SINK_H
 
 #include <stdarg.h>
+#include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
 
@@ -15,6 +16,7 @@ struct sink {
     /* Takes a full or flushed buffer. If NULL, what does not fit is dropped. */
     void (*drain)(void *context, const char *bytes, size_t count);
     void *context;
+    bool is_closed; /* the rest will not be read, so a long listing may stop */
 };
 
 void sink_flush(struct sink *sink);

@@ -70,7 +70,8 @@ bool session_start(struct session *session, const struct session_config *config)
     struct stage *stage = &session->stage;
     *session = (struct session){
         .errors = {config->diagnostics, config->results, &session->events, config->name}};
-    struct sink *quoted = events_start(&session->events, config->results, config->events);
+    struct sink *quoted =
+        events_start(&session->events, config->results, config->events, config->brief);
     *stage = (struct stage){{config->events || config->figures ? quoted : config->results,
                              &session->errors, &session->events, config->colour, config->forces_fit,
                              config->fit},

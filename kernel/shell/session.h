@@ -12,6 +12,7 @@ struct session_config {
     const char *name; /* diagnostics begin NAME:LINE; NULL at the prompt */
     bool events;      /* a JSON line for each command, in place of results */
     bool figures;     /* or one for each heap, when it is done with */
+    bool brief;       /* events may cut long results short */
     bool colour;
     bool forces_fit; /* `fit` overrides whatever scripts ask for */
     enum kh_fit fit;

@@ -52,6 +52,7 @@ enum exit_status run_shell(const struct options *options)
         .name = options->link != LINK_NONE ? "" : "module", /* the runner knows the file's name */
         .events = options->output == OUTPUT_EVENTS,
         .figures = options->output == OUTPUT_FIGURES,
+        .brief = options->brief,
         .colour = options->colour,
         .forces_fit = options->forces_fit,
         .fit = options->fit,

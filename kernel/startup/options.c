@@ -51,6 +51,8 @@ static void take_option(struct options *options, const char *word)
         options->colour = true;
     else if (word_is(word, "json"))
         options->output = OUTPUT_EVENTS;
+    else if (word_is(word, "brief"))
+        options->brief = true;
     else if (word_is(word, "figures"))
         options->output = OUTPUT_FIGURES;
     else if (!take_setting(options, word) && !options->unknown[0])

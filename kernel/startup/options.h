@@ -28,6 +28,7 @@ struct options {
     uint64_t fail_nth;
     bool colour;
     enum output_kind output;
+    bool brief;
     bool forces_fit;
     enum kh_fit fit;
     char unknown[48]; /* the first word that made no sense */

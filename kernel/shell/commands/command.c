@@ -1,6 +1,7 @@
 #include "shell/commands/command.h"
 
 #include "lib/string.h"
+#include "shell/platform.h"
 
 #define LONGEST_NAME 12
 
@@ -34,12 +35,18 @@ const struct command *command_find(const struct script *script, const char *word
     return command;
 }
 
+bool is_still_read(const struct sink *out)
+{
+    return !out->is_closed && !platform_interrupted();
+}
+
 void command_run(struct script *script, const struct command *command, const struct line *line)
 {
     size_t arguments = line->count - 1;
     if (arguments >= command->least_arguments && arguments <= command->most_arguments) {
         script->errors->saw_work = true;
-        command->run(script, line);
+        if (!command->only_shows || !script->out->is_closed)
+            command->run(script, line);
         return;
     }
     refuse(script->errors, "too %s arguments: the command is %s%s%s",

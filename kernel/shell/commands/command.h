@@ -18,6 +18,7 @@ struct command {
     void (*run)(struct script *script, const struct line *line);
     const char *summary;
     const char *example; /* lines that run as they stand */
+    bool only_shows;     /* so it need not run when nobody will read it */
 };
 
 struct command_set {
@@ -54,6 +55,9 @@ void command_run(struct script *script, const struct command *command, const str
 
 /* Says why a word of the line is no command here, or what it may have meant. */
 void refuse_unknown(struct script *script, const struct line *line, const char *word);
+
+/* Whether a long listing should go on. */
+bool is_still_read(const struct sink *out);
 
 static inline enum kh_fit script_fit(const struct script *script, enum kh_fit asked)
 {

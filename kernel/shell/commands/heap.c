@@ -1,7 +1,6 @@
 /* The everyday commands on a tagged heap. */
 #include "lib/string.h"
 #include "shell/commands/handlers.h"
-#include "shell/platform.h"
 
 #define SHOW_BATCH 256 /* words */
 
@@ -116,7 +115,7 @@ static uint64_t hex_digits(uint32_t word)
 static void show_words(struct sink *out, const unsigned char *memory, size_t words)
 {
     char text[SHOW_BATCH][9];
-    for (size_t done = 0; done < words && !platform_interrupted(); done += SHOW_BATCH) {
+    for (size_t done = 0; done < words && is_still_read(out); done += SHOW_BATCH) {
         size_t count = MIN(words - done, SHOW_BATCH);
         for (size_t i = 0; i < count; i++, memory += sizeof(uint32_t)) {
             uint32_t word;
@@ -149,7 +148,7 @@ static bool show_row(void *context, const struct extent *block)
         sink_printf(out, "%u free slots\n", block->slots);
     else
         sink_text(out, block->used ? "kernel\n" : "free\n");
-    return !platform_interrupted();
+    return is_still_read(out);
 }
 
 static void run_show(struct script *script, const struct line *line)
@@ -173,6 +172,6 @@ const struct command heap_commands[] = {
     {"REALLOC", "ID SIZE", 2, 2, run_realloc, "Resize an object, in place if possible",
      "ALLOC 1 100\nREALLOC 1 200"},
     {"SHOW", "", 0, 0, run_show, "Print the heap's words, or kmalloc's blocks",
-     "HEAP 32\nALLOC 1 8\nSHOW"},
+     "HEAP 32\nALLOC 1 8\nSHOW", true},
     {0},
 };

@@ -112,7 +112,7 @@ static void run_mark(struct script *script, const struct line *line)
 
 const struct command leak_commands[] = {
     {"LEAKS", "", 0, 0, run_leaks, "List live objects by where they came from",
-     "ALLOC 1 100\nLEAKS"},
+     "ALLOC 1 100\nLEAKS", true},
     {"MARK", "", 0, 0, run_mark, "Make LEAKS ignore what is allocated so far",
      "ALLOC 1 100\nMARK\nALLOC 2 50\nLEAKS"},
     {0},

@@ -1,7 +1,6 @@
 /* Commands that make bugs on purpose, and find them. None can reach outside a private heap. */
 #include "lib/string.h"
 #include "shell/commands/handlers.h"
-#include "shell/platform.h"
 
 #define READ_ROW_BYTES 16
 
@@ -85,7 +84,7 @@ static void run_read(struct script *script, const struct line *line)
     for (uint64_t i = 1; bytes && i <= access.count; i++) {
         bool ends_row = i % READ_ROW_BYTES == 0 || i == access.count;
         sink_printf(script->out, "%02x%c", bytes[i - 1], ends_row ? '\n' : ' ');
-        if (ends_row && platform_interrupted())
+        if (ends_row && !is_still_read(script->out))
             break;
     }
 }

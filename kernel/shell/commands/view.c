@@ -18,7 +18,7 @@ static bool print_block_line(void *context, const struct extent *block)
         sink_printf(out, "used %lu\n", block->owner);
     else
         sink_text(out, block->used ? "used -\n" : "free\n");
-    return !platform_interrupted();
+    return is_still_read(out);
 }
 
 static void run_blocks(struct script *script, const struct line *line)
@@ -142,8 +142,10 @@ static void run_stats(struct script *script, const struct line *line)
 
 const struct command view_commands[] = {
     {"BLOCKS", "", 0, 0, run_blocks, "List blocks: offset, payload, state, id",
-     "HEAP 64\nALLOC 1 8\nBLOCKS"},
-    {"MAP", "", 0, 0, run_map, "Draw the memory as a bar", "HEAP 256\nALLOC 1 50\nALLOC 2 20\nMAP"},
-    {"STATS", "", 0, 0, run_stats, "Print sizes, fragmentation and counts", "ALLOC 1 100\nSTATS"},
+     "HEAP 64\nALLOC 1 8\nBLOCKS", true},
+    {"MAP", "", 0, 0, run_map, "Draw the memory as a bar", "HEAP 256\nALLOC 1 50\nALLOC 2 20\nMAP",
+     true},
+    {"STATS", "", 0, 0, run_stats, "Print sizes, fragmentation and counts", "ALLOC 1 100\nSTATS",
+     true},
     {0},
 };

@@ -159,7 +159,7 @@ static void run_layers(struct script *script, const struct line *line)
     const struct buddy_script *state = script->state;
     (void)line;
     unsigned layers = kh_buddy_order(script->view.geometry.size / state->unit + 1);
-    while (layers-- > 0 && !platform_interrupted()) {
+    while (layers-- > 0 && is_still_read(script->out)) {
         sink_printf(script->out, "size %lu:", state->unit << layers);
         print_layer(script, state->unit << layers, false);
         print_layer(script, state->unit << layers, true);
@@ -175,7 +175,7 @@ static const struct command buddy_commands[] = {
     {"free_at", "ADDRESS SIZE", 2, 2, run_free_at, "Buddy: free a block",
      "BUDDY 64 4\nmalloc 8\nfree_at 0 8"},
     {"SHOW", "", 0, 0, run_layers, "Buddy: list the blocks, layer by layer",
-     "BUDDY 64 4\nmalloc 8\nSHOW"},
+     "BUDDY 64 4\nmalloc 8\nSHOW", true},
     {0},
 };
 

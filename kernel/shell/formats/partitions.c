@@ -74,7 +74,7 @@ static bool print_region(void *out, const struct kh_range_block *block)
     sink_printf(out, "/%lu-%lu.%d", block->address, block->address + block->size - 1, block->used);
     if (block->used)
         sink_printf(out, ".%lu", block->owner);
-    return true;
+    return !((const struct sink *)out)->is_closed;
 }
 
 static bool claim_request(struct script *script, struct line *line)

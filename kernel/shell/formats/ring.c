@@ -63,7 +63,7 @@ static bool print_ring_block(void *context, const struct kh_range_block *block)
                 listing->number++, block->used, block->address, block->size, listing->prior,
                 listing->pool.base + (end == listing->pool.size ? 0 : end));
     listing->prior = block->address;
-    return true;
+    return !listing->out->is_closed;
 }
 
 static void print_ring(struct script *script)

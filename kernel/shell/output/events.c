@@ -3,6 +3,8 @@
 #include "lib/string.h"
 #include "text/utf8.h"
 
+#define BRIEF_RESULT_BYTES 512
+
 static void put_escaped(struct sink *json, const char *text, size_t length)
 {
     for (size_t i = 0, step; i < length; i += step) {
@@ -59,14 +61,18 @@ static void drain_result(void *context, const char *bytes, size_t count)
     if (events->enabled) {
         advance(events, PART_RESULT);
         put_escaped(events->json, bytes, count);
+        events->result_bytes += count;
+        events->result.is_closed = events->result_bytes >= events->result_limit;
     }
 }
 
-struct sink *events_start(struct events *events, struct sink *json, bool enabled)
+struct sink *events_start(struct events *events, struct sink *json, bool enabled, bool brief)
 {
     *events = (struct events){.enabled = enabled, .json = json, .command = ""};
     events->result =
-        (struct sink){events->result_buffer, sizeof events->result_buffer, 0, drain_result, events};
+        (struct sink){events->result_buffer, sizeof events->result_buffer, 0, drain_result, events,
+                      .is_closed = !enabled};
+    events->result_limit = brief ? BRIEF_RESULT_BYTES : SIZE_MAX;
     return &events->result;
 }
 
@@ -74,6 +80,8 @@ void events_command(struct events *events, uint32_t line, const char *text, size
 {
     if (events->part != PART_NONE)
         close_line(events);
+    events->result_bytes = 0;
+    events->result.is_closed = !events->enabled;
     events->line = line;
     events->command = text;
     events->command_length = length;

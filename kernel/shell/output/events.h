@@ -20,6 +20,8 @@ struct events {
     struct sink *json;
     struct sink result; /* what commands print: escaped into the line, or dropped if disabled */
     char result_buffer[256];
+    size_t result_limit; /* once a result is this long, its sink closes */
+    size_t result_bytes;
     enum event_part part;
     bool lists_frames; /* the blocks have been followed by frames */
     uint32_t line;
@@ -30,8 +32,8 @@ struct events {
     char error[256];
 };
 
-/* Returns the sink for results. */
-struct sink *events_start(struct events *events, struct sink *json, bool enabled);
+/* Returns the sink for results. If they are `brief`, a long one may be cut short. */
+struct sink *events_start(struct events *events, struct sink *json, bool enabled, bool brief);
 
 /* `text` must last until events_end. Line 0 is the start or end of the input. */
 void events_command(struct events *events, uint32_t line, const char *text, size_t length);

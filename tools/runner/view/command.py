@@ -20,7 +20,7 @@ def view(kernel: Kernel, source: Source, path: str) -> int:
         raise Failure(BAD_INPUT, f"{printable(path)}: the output must end in .html or .svg")
     with replacing(path) as output:
         history = History(os.path.basename(source.name))
-        status = kernel.run(["json"], source.chunks(), Streams(source), results=history.feed)
+        status = kernel.run(["json", "brief"], source.chunks(), Streams(source), results=history.feed)
         if status > BAD_INPUT:
             raise Failure(status, "nothing was drawn")
         history.finish()
