@@ -1,6 +1,7 @@
 /* Partition scripts: an algorithm, a capacity, then SEQ/PID/OP/SIZE requests on a kh_range. */
 #include "lib/string.h"
 #include "shell/formats/ranges.h"
+#include "shell/formats/starts.h"
 
 enum field {
     SEQUENCE,
@@ -11,6 +12,15 @@ enum field {
 };
 
 #define ALLOCATE 1
+
+struct partitions {
+    struct range_script ranges;
+    /*
+     * By PID. `memory` is a heap with the start of each of its regions. One that a join has
+     * swallowed stays there until it is the lowest.
+     */
+    struct objects processes;
+};
 
 extern const struct format partitions_format;
 
@@ -41,32 +51,84 @@ static bool read_request(struct script *script, const struct line *line, uint64_
                   fields[OPERATION]);
 }
 
+static bool allocate(struct script *script, struct object *process, uint64_t size)
+{
+    const struct range_script *state = script->state;
+    struct kh_range_block region;
+    struct start *start = kmalloc(sizeof *start);
+    if (!start)
+        return refuse_for_memory(script->errors, "the list of regions");
+    enum kh_status status = range_script_alloc(script, size, process->key, &start->address);
+    if (status == KH_OK && kh_range_find(state->range, start->address, &region) &&
+        region.address == start->address)
+        process->memory = starts_add(process->memory, start);
+    else
+        kfree(start);
+    return status != KH_NO_METADATA;
+}
+
+/* Takes out the start of the process's lowest region from `from` on. NULL if it has none. */
+static struct start *take_lowest(const struct range_script *state, struct object *process,
+                                 uint64_t from, struct kh_range_block *region)
+{
+    for (struct start *start; (start = process->memory); kfree(start)) {
+        process->memory = starts_without_lowest(start);
+        kh_range_find(state->range, start->address, region);
+        if (region->owner == process->key && region->address == start->address &&
+            start->address >= from)
+            return start;
+    }
+    return NULL;
+}
+
 /*
  * Frees the lowest `size` units that a process holds. The one region that is freed in part goes
  * first, since only that can fail.
  */
-static bool release_lowest(struct script *script, uint64_t process, uint64_t size)
+static bool release_lowest(struct script *script, struct object *process, uint64_t size)
 {
     const struct range_script *state = script->state;
-    struct kh_range_block block;
-    uint64_t stop = 0;
+    struct kh_range_block region = {0};
+    struct start *whole = NULL;
+    struct start *start;
+    bool ran = true;
 
-    for (; size > 0 && kh_range_find(state->range, stop, &block); stop += block.size) {
-        if (block.owner != process)
-            continue;
-        if (block.size > size) {
-            if (range_script_free(script, stop, size, false) != KH_OK)
-                return false;
+    while (size > 0 &&
+           (start = take_lowest(state, process, region.address + region.size, &region))) {
+        if (region.size > size) {
+            ran = range_script_free(script, start->address, size, false) == KH_OK;
+            start->address += ran ? size : 0;
+            process->memory = starts_add(process->memory, start);
             break;
         }
-        size -= block.size;
+        whole = starts_add(whole, start);
+        size -= region.size;
     }
-    for (uint64_t at = 0; at < stop && kh_range_find(state->range, at, &block);) {
-        if (block.owner == process)
-            range_script_free(script, block.address, block.size, true);
-        at = block.address + block.size;
+    while ((start = whole)) {
+        whole = starts_without_lowest(start);
+        if (ran) {
+            kh_range_find(state->range, start->address, &region);
+            range_script_free(script, region.address, region.size, true);
+            kfree(start);
+        } else {
+            process->memory = starts_add(process->memory, start);
+        }
     }
-    return true;
+    return ran;
+}
+
+static bool run_request(struct script *script, const uint64_t fields[FIELDS])
+{
+    struct partitions *state = script->state;
+    struct object *process = objects_add(&state->processes, fields[PROCESS]);
+    if (!process)
+        return refuse_for_memory(script->errors, "the list of processes");
+    script->errors->saw_work = true;
+    bool ran =
+        (fields[OPERATION] == ALLOCATE ? allocate : release_lowest)(script, process, fields[SIZE]);
+    if (!process->memory)
+        objects_remove(&state->processes, process);
+    return ran;
 }
 
 static bool print_region(void *out, const struct kh_range_block *block)
@@ -84,13 +146,7 @@ static bool claim_request(struct script *script, struct line *line)
     if (!is_partition_request(line) || stage_of(script)->header.count == 2)
         return false;
     drop_header(script);
-    if (!read_request(script, line, fields))
-        return true;
-    script->errors->saw_work = true;
-    bool ran = fields[OPERATION] == ALLOCATE
-                   ? range_script_alloc(script, fields[SIZE], fields[PROCESS]) != KH_NO_METADATA
-                   : release_lowest(script, fields[PROCESS], fields[SIZE]);
-    if (ran) {
+    if (read_request(script, line, fields) && run_request(script, fields)) {
         sink_printf(script->out, "%lu", fields[SEQUENCE]);
         kh_range_walk(state->range, print_region, script->out);
         sink_put(script->out, '\n');
@@ -114,7 +170,19 @@ static bool start_partitions(struct script *script)
                          "the capacity must be at least 1, not %ld", capacity);
     struct kh_range_config config = {
         .size = (uint64_t)capacity, .fit = fits[algorithm - 1], .join_owners = true};
-    return range_script_start(script, &partitions_format, config);
+    struct range_script *state = range_script_create(script, sizeof(struct partitions), config);
+    if (state)
+        range_script_enter(script, &partitions_format, state, (struct geometry){0, config.size});
+    return state;
+}
+
+static void close_partitions(struct script *script)
+{
+    struct objects *processes = &((struct partitions *)script->state)->processes;
+    for (struct object *process = NULL; (process = objects_next(processes, process));)
+        starts_free(process->memory);
+    objects_clear(processes);
+    range_script_close(script);
 }
 
 /* Two numbers and nothing more are an empty script. */
@@ -144,4 +212,4 @@ const struct format partitions_format = {"partition",
                                          .take_header = take_last_header,
                                          .recognise = recognise_request,
                                          .claim = claim_request,
-                                         .close = range_script_close};
+                                         .close = close_partitions};

@@ -90,9 +90,10 @@ static bool read_request(struct script *script, struct request *request)
 static void run_request(struct script *script, const struct request *request)
 {
     bool allocates = request->letter == 'm';
+    uint64_t address;
     script->errors->saw_work = true;
     enum kh_status status = allocates
-                                ? range_script_alloc(script, request->size, 0)
+                                ? range_script_alloc(script, request->size, 0, &address)
                                 : range_script_free(script, request->address, request->size, true);
     if (status == KH_NO_METADATA)
         return;
@@ -122,7 +123,10 @@ static bool start_ring(struct script *script, uint64_t size, uint64_t base)
         .base = base, .size = size, .fit = KH_NEXT_FIT, .from_high_end = true};
     if (size - 1 > UINT64_MAX - base)
         return refuse(script->errors, "a pool of %lx at %lx does not fit in 64 bits", size, base);
-    return range_script_start(script, &ring_format, config);
+    struct range_script *state = range_script_create(script, sizeof *state, config);
+    if (state)
+        range_script_enter(script, &ring_format, state, (struct geometry){base, size});
+    return state;
 }
 
 static bool recognise_ring(struct script *script, struct line *line)
