@@ -10,7 +10,7 @@ static unsigned digit_value(char digit)
     return digit >= 'a' && digit <= 'f' ? (unsigned)(digit - 'a' + 10) : UINT8_MAX;
 }
 
-static unsigned suffix_shift(const char *suffix)
+unsigned suffix_shift(const char *suffix)
 {
     static const char units[] = "kmg";
     for (unsigned i = 0; units[i]; i++) {

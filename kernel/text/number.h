@@ -22,4 +22,7 @@ struct number {
 bool number_parse(const char *word, enum notation notation, struct number *number);
 bool is_number(const char *word, enum notation notation);
 
+/* 10, 20 or 30 if `suffix` is K, M or G and nothing more; else 0. */
+unsigned suffix_shift(const char *suffix);
+
 #endif

@@ -2,6 +2,7 @@
 from __future__ import annotations
 
 import json
+from typing import Any, NamedTuple, Sequence
 
 from .errors import BAD_INPUT, Failure
 from .kernel import Kernel
@@ -13,19 +14,51 @@ COLUMNS = ["failed", "high water", "utilisation", "fragmentation"]
 NO_POLICY = {"buddy": "a buddy allocator has no fit policy",
              "frames": "it allocates only frames, and their buddy allocator has no fit policy"}
 
-Figures = dict[str, object]
+
+class Placement(NamedTuple):
+    object: int
+    size: str
+    hole: int
 
 
-def _with_a_policy(lines: bytearray) -> list[Figures]:
-    return [heap for heap in map(json.loads, lines.splitlines()) if heap["kind"] not in NO_POLICY]
+class Heap(NamedTuple):
+    figures: dict[str, Any]
+    placements: dict[int, Placement]  # by line; only given holes have them
 
 
-def _table(rows: list[Figures]) -> str:
-    cells = [["fit", *COLUMNS]]
-    cells += [[fit, *(str(row[column]) for column in COLUMNS)] for fit, row in zip(FITS, rows)]
+def _heaps(output: bytearray) -> list[Heap]:
+    heaps, placements = [], {}
+    for record in map(json.loads, output.splitlines()):
+        if record["kind"] == "placement":
+            placements[record["line"]] = Placement(record["object"], record["size"], record["hole"])
+        else:
+            heaps.append(Heap(record, placements))
+            placements = {}
+    return heaps
+
+
+def _with_a_policy(heaps: list[Heap]) -> list[Heap]:
+    return [heap for heap in heaps if heap.figures["kind"] not in NO_POLICY]
+
+
+def _table(cells: list[list[str]]) -> str:
     widths = [max(map(len, column)) for column in zip(*cells)]
     return "".join("  ".join([name.ljust(widths[0]), *map(str.rjust, figures, widths[1:])]) + "\n"
                    for name, *figures in cells)
+
+
+def _hole_cell(placement: Placement | None) -> str:
+    """An ALLOC has no placement if it was skipped, its object being live under that policy."""
+    return "-" if not placement else f"hole {placement.hole}" if placement.hole else "failed"
+
+
+def _tables(by_fit: Sequence[Heap]) -> str:
+    text = _table([["fit", *COLUMNS]] + [[fit, *(str(heap.figures[column]) for column in COLUMNS)]
+                                         for fit, heap in zip(FITS, by_fit)])
+    requests = {line: placement for heap in by_fit for line, placement in heap.placements.items()}
+    rows = [[str(request.object), request.size, *(_hole_cell(heap.placements.get(line)) for heap in by_fit)]
+            for line, request in sorted(requests.items())]
+    return text + "\n" + _table([["object", "size", *FITS], *rows]) if rows else text
 
 
 def compare(kernel: Kernel, source: Source) -> int:
@@ -34,22 +67,23 @@ def compare(kernel: Kernel, source: Source) -> int:
     streams = Streams(source)
 
     # The input is judged once, as it is written.
-    heaps = bytearray()
-    status = kernel.run(["figures"], chunks, streams, results=heaps.extend)
+    output = bytearray()
+    status = kernel.run(["figures"], chunks, streams, results=output.extend)
     if status > BAD_INPUT:
         return status
+    heaps = _heaps(output)
     if not _with_a_policy(heaps):
-        cause = NO_POLICY[json.loads(heaps.splitlines()[0])["kind"]] if heaps else "it allocates nothing"
+        cause = NO_POLICY[heaps[0].figures["kind"]] if heaps else "it allocates nothing"
         raise Failure(BAD_INPUT, f"{source.name}: there is nothing to compare: {cause}")
 
     runs = []
     for fit in FITS:
-        heaps, messages = bytearray(), bytearray()
-        fit_status = kernel.run(["figures", f"fit={fit}"], chunks, streams, results=heaps.extend,
+        output, messages = bytearray(), bytearray()
+        fit_status = kernel.run(["figures", f"fit={fit}"], chunks, streams, results=output.extend,
                                 diagnostics=messages.extend)
         if fit_status not in (0, status):
             streams.diagnostics(f"kheap: under {fit} fit:\n".encode() + messages)
             status = max(status, fit_status)
-        runs.append(_with_a_policy(heaps))
-    streams.results("\n".join(_table(list(rows)) for rows in zip(*runs)).encode())
+        runs.append(_with_a_policy(_heaps(output)))
+    streams.results("\n".join(map(_tables, zip(*runs))).encode())
     return status
