@@ -16,7 +16,7 @@ struct record {
 
 /* A caller's name may hold anything, so the record is read from the end of the first `count` words.
  */
-static bool find_record(const struct line *line, size_t count, struct record *record)
+static bool record_in(const struct line *line, size_t count, struct record *record)
 {
     for (size_t fields = 1; fields <= 2 && fields < count; fields++) {
         const char *const *word = &line->words[count - 1 - fields];
@@ -29,6 +29,12 @@ static bool find_record(const struct line *line, size_t count, struct record *re
         }
     }
     return false;
+}
+
+static bool find_record(const struct line *line, struct record *record)
+{
+    return record_in(line, line->count, record) ||
+           (line->hash_begins_word && record_in(line, line->count_with_comment, record));
 }
 
 static bool is_mark(const struct line *line, const char *name)
@@ -72,8 +78,7 @@ static bool claim_mtrace(struct script *script, struct line *line)
 {
     const struct mtrace *log = script->state;
     struct record record;
-    if (find_record(line, line->count, &record) ||
-        (line->hash_begins_word && find_record(line, line->count_with_comment, &record)))
+    if (find_record(line, &record))
         replay_record(script, &record);
     else if (line->had_prompt && line->count == 2 && log->resized_line) /* it was no prompt */
         replay_record(script, &(struct record){'>', line->words[0], line->words[1]});
@@ -100,7 +105,8 @@ static bool recognise_mtrace(struct script *script, struct line *line)
 {
     struct record record;
     return (is_mark(line, "Start") ||
-            (find_record(line, line->count, &record) && word_after(record.pointer, "0x"))) &&
+            (find_record(line, &record) &&
+             (word_is(line->words[0], "@") || word_after(record.pointer, "0x")))) &&
            trace_start_with(script, &mtrace_format, sizeof(struct mtrace), line);
 }
 
