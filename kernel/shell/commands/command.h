@@ -13,8 +13,8 @@ struct script;
 struct command {
     const char *name;
     const char *arguments;
-    unsigned char least_arguments;
-    unsigned short most_arguments;
+    unsigned least_arguments;
+    unsigned most_arguments;
     void (*run)(struct script *script, const struct line *line);
     const char *summary;
     const char *example; /* lines that run as they stand */
