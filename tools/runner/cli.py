@@ -6,7 +6,7 @@ import signal
 import sys
 
 from .arguments import parse
-from .errors import KERNEL_FAILED, Failure, file_failure
+from .errors import BAD_INPUT, KERNEL_FAILED, Failure, file_failure
 from .kernel import Kernel
 from .source import Source
 from .terminal import Streams, keys_unprocessed, wants_colour, with_size_reports
@@ -70,6 +70,9 @@ def main() -> int:
         return COMMANDS[arguments.command](arguments)
     except BrokenPipeError:
         return 0  # the reader, `head` say, has all that it wants
+    except MemoryError:
+        print("kheap: the host has run out of memory: try a part of the input", file=sys.stderr)
+        return BAD_INPUT
     except (Failure, OSError) as error:
         failure = (error if isinstance(error, Failure)
                    else file_failure(error.filename or "cannot go on", error))

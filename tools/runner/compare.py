@@ -9,6 +9,7 @@ from .kernel import Kernel
 from .source import Source
 from .terminal import Streams
 
+MOST_MIB = 512
 FITS = ["first", "next", "best", "worst"]
 COLUMNS = ["failed", "high water", "utilisation", "fragmentation"]
 NO_POLICY = {"buddy": "a buddy allocator has no fit policy",
@@ -63,7 +64,7 @@ def _tables(by_fit: Sequence[Heap]) -> str:
 
 def compare(kernel: Kernel, source: Source) -> int:
     """Prints a table for each heap that the input allocates from."""
-    chunks = list(source.chunks())
+    chunks = source.whole("compare", MOST_MIB)
     streams = Streams(source)
 
     # The input is judged once, as it is written.

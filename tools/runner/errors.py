@@ -18,3 +18,8 @@ def printable(text: str) -> str:
 def file_failure(path: str, error: BaseException) -> Failure:
     cause = getattr(error, "strerror", None) or str(error)
     return Failure(BAD_INPUT, f"{printable(path)}: {cause}")
+
+
+def too_long(name: str, command: str, limit: str) -> Failure:
+    return Failure(BAD_INPUT, f"{name}: {command} takes at most {limit}: give it a part, or use run, "
+                   "which has no limit")

@@ -6,7 +6,7 @@ import os
 import stat
 from typing import Iterator
 
-from .errors import BAD_INPUT, Failure, file_failure, printable
+from .errors import BAD_INPUT, Failure, file_failure, printable, too_long
 
 CHUNK_BYTES = 1 << 16
 GZIP_MAGIC = b"\x1f\x8b"
@@ -34,10 +34,26 @@ class Source:
             stream = _unpacked(plain)
             while chunk := stream.read1(CHUNK_BYTES):
                 yield chunk
+        except MemoryError:
+            raise
         except Exception as error:  # each decompressor has exceptions of its own
             raise Failure(BAD_INPUT, f"{self.name}: cannot be read: {error}") from None
         finally:
             plain.detach()
+
+    def whole(self, command: str, most_mib: int, most_lines: int | None = None) -> list[bytes]:
+        """For a command that must hold it all. What is too long is refused before anything runs."""
+        chunks, size, line_feeds, returns = [], 0, 0, 0
+        for chunk in self.chunks():
+            chunks.append(chunk)
+            size += len(chunk)
+            if size > most_mib << 20:
+                raise too_long(self.name, command, f"{most_mib} MiB")
+            if most_lines:
+                line_feeds, returns = line_feeds + chunk.count(b"\n"), returns + chunk.count(b"\r")
+                if max(line_feeds, returns) > most_lines:
+                    raise too_long(self.name, command, f"{most_lines:,} lines")
+        return chunks
 
 
 def _unpacked(plain: io.BufferedReader) -> io.BufferedIOBase:
