@@ -90,12 +90,20 @@ class Chromium:
     def press(self, key):
         self.call("Input.dispatchKeyEvent", type="keyDown", key=key)
 
-    def point_at(self, selector, across=0.5, down=0.5, click=False):
+    def _place(self, selector, across, down):
         box = self.value(f"document.querySelector({json.dumps(selector)}).getBoundingClientRect().toJSON()")
-        place = {"x": box["x"] + across * box["width"], "y": box["y"] + down * box["height"]}
+        return {"x": box["x"] + across * box["width"], "y": box["y"] + down * box["height"]}
+
+    def point_at(self, selector, across=0.5, down=0.5, click=False):
+        place = self._place(selector, across, down)
         self.call("Input.dispatchMouseEvent", type="mouseMoved", **place)
         for kind in ("mousePressed", "mouseReleased") if click else ():
             self.call("Input.dispatchMouseEvent", type=kind, button="left", clickCount=1, **place)
+
+    def drag(self, selector, start, end):
+        for kind, place in (("mousePressed", start), ("mouseMoved", end), ("mouseReleased", end)):
+            self.call("Input.dispatchMouseEvent", type=kind, button="left", clickCount=1,
+                      **self._place(selector, *place))
 
     def text(self, selector):
         return self.value(f"document.querySelector({json.dumps(selector)}).textContent")

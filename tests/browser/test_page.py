@@ -11,10 +11,14 @@ SHOWN_BLOCKS = """[...document.querySelectorAll('.block')].map((block) =>
      block.closest('.layer')?.firstChild.textContent])"""
 
 
+def number_in(text):
+    return int(text[:-1]) << 10 * ("KMG".index(text[-1]) + 1) if text[-1] in "KMG" else int(text, 0)
+
+
 def as_blocks_prints_it(address, label, layer):
     owner, size = (label.split()[1], layer.split()[1]) if layer else label.split(": ")
     state = {"free": "free", "used": "used -"}.get(owner) or f"used {owner.split()[1]}"
-    return int(address, 0), int(size, 0), state
+    return number_in(address), number_in(size), state
 
 
 class Page(Case):
@@ -40,6 +44,7 @@ class Page(Case):
             lines = generate(1, 40)[0].splitlines()
             base = int(lines[0].split()[2], 16) if generate is models.ring else 0
             self.open(browser, "\n".join(lines[:4] + [f"{line}\nBLOCKS" for line in lines[4:]]))
+            browser.press("Home")
             compared = 0
             for _ in range(2 * len(lines)):
                 browser.press("ArrowRight")
@@ -109,4 +114,71 @@ class Page(Case):
         browser.point_at("#higher", click=True)
         self.assertIn(f"blocks {first + 96} to", browser.text("#window"))
         self.photograph(browser, "linux-slab")
+        self.assert_quiet(browser)
+
+    def test_a_long_run_opens_at_its_first_failure_or_else_its_peak(self):
+        browser = Chromium(self)
+        script = "HEAP 8K\n" + "".join(f"ALLOC {n} 8\n" for n in range(150)) + "".join(f"FREE {n}\n" for n in range(99))
+        for text, now in ((script, "ALLOC 149 8"), (script + "ALLOC 0 9K\nALLOC 0 10K\n", "ALLOC 0 9K"),
+                          ("a 0 8\na 1 9\nf 0\n", "a 1 9"), ("HEAP 64\nALLOC 1 8\nALLOC 2 99\n", "HEAP 64")):
+            self.open(browser, text)
+            self.assertTrue(browser.text("#script .now").endswith(now), browser.text("#script .now"))
+
+    def test_a_drag_zooms_time_and_address(self):
+        """Object n comes at step n + 1 and lies at 16 n, so what is under the mouse shows the scale."""
+        browser = Chromium(self)
+        self.open(browser, "".join(f"a {number} 8\n" for number in range(10000)))
+
+        def object_under(down):
+            browser.point_at("#picture", 0.99, down)
+            return int(re.search(r"object (\d+)", browser.text("#details"))[1])
+
+        def steps_shown():
+            return [int(number) for number in re.findall(r"\d+", browser.text("#range"))]
+
+        top, bottom = object_under(0.7), object_under(0.8)
+        browser.drag("#picture", (0.6, 0.7), (0.7, 0.8))
+        first, last = steps_shown()
+        self.assertTrue(5600 < first < 5800 and 1000 < last - first < 1150, (first, last))
+        self.assertAlmostEqual(object_under(0.06), top, delta=60)
+        self.assertAlmostEqual(object_under(0.97), bottom, delta=60)
+        browser.drag("#curves", (0.5, 0.2), (0.6, 0.9))
+        self.assertLess(steps_shown()[1] - steps_shown()[0], 125)
+        self.assertAlmostEqual(object_under(0.06), top, delta=60)
+
+        browser.point_at("#zoom-out", click=True)
+        self.assertEqual(steps_shown(), [first, last])
+        browser.press("Home")
+        self.assertEqual(steps_shown(), [0, last - first])
+        browser.press("Escape")
+        self.assertEqual((steps_shown(), object_under(0.7)), ([], top))
+        browser.press("+")
+        self.assertEqual(steps_shown(), [0, 5000])
+        self.assert_quiet(browser)
+
+    def test_a_linux_traces_frames(self):
+        browser = Chromium(self)
+        self.open(browser, (TREE / "tests/faults/page-tail-free.txt").read_text())
+        self.assertEqual(browser.text("#live-frames"), "7")
+        browser.point_at("#frames", 0.7, 0.8)
+        self.assertIn("used at frame 0\nsize 3\nfrom line 2", browser.text("#details"))
+        self.open(browser, (TREE / "tests/faults/trace-cmd.txt.xz").read_bytes(), "trace-cmd.txt.xz")
+        browser.drag("#picture", (0.4, 0.5), (0.8, 0.97))
+        self.photograph(browser, "zoomed")
+        self.open(browser, "a 0 8\n")
+        self.assertTrue(browser.value("document.querySelector('#with-frames').hidden"))
+        self.assert_quiet(browser)
+
+    def test_given_holes_have_a_row_each(self):
+        browser = Chromium(self)
+        self.open(browser, (EXAMPLES / "holes.txt").read_text().replace("best", "first"))
+        browser.point_at("#problem", click=True)
+        self.assertEqual(browser.text("#why"), "needs 426K; 959K free in 5 blocks, largest 300K")
+        rows = browser.value("[...document.querySelectorAll('.hole')].map((hole) => hole.innerText.split('\\n'))")
+        self.assertEqual(rows, [["hole 1", "free: 100K"], ["hole 2", "object 1: 212K", "object 3: 112K", "free: 176K"],
+                                ["hole 3", "free: 200K"], ["hole 4", "free: 300K"],
+                                ["hole 5", "object 2: 417K", "free: 183K"]])
+        browser.point_at(".block.used")
+        self.assertIn("object 1 at 100K, in hole 2", browser.text("#details"))
+        self.photograph(browser, "holes-failure")
         self.assert_quiet(browser)

@@ -1,4 +1,4 @@
-// The memory at one step: a row of blocks with their tags, or a buddy allocator's layers.
+// The memory at one step: a row of blocks with their tags, given holes, or a buddy allocator's layers.
 // Text only ever goes in as text nodes, never as markup.
 
 function element(tag, className, ...children) {
@@ -51,7 +51,22 @@ function layersOfBlocks(scene, blocks, step) {
     element("div", "layer", element("span", "", `size ${BigInt(size)}`), track));
 }
 
+// A row for each hole, as long as the hole is large.
+function holesOfBlocks(scene, blocks, step) {
+  const sizes = scene.holes.map((start, hole) => (scene.holes[hole + 1] ?? scene.high) - start);
+  const holes = new Map();
+  for (const block of blocks) {
+    const hole = holeOf(scene, block);
+    holes.set(hole, [...(holes.get(hole) ?? []), block]);
+  }
+  return [...holes].map(([hole, inside]) => {
+    const row = element("div", "row", ...rowOfBlocks(scene, inside, step));
+    row.style.flexBasis = (sizes[hole] / Math.max(...sizes)) * 88 + "%"; // the label has the rest
+    return element("div", "hole", element("span", "", `hole ${hole + 1}`), row);
+  });
+}
+
 function memoryElements(scene, blocks, step) {
   if (blocks.length === 0) return ["Nothing is allocated."];
-  return (scene.kind === "buddy" ? layersOfBlocks : rowOfBlocks)(scene, blocks, step);
+  return ({ buddy: layersOfBlocks, holes: holesOfBlocks }[scene.kind] ?? rowOfBlocks)(scene, blocks, step);
 }

@@ -1,4 +1,4 @@
-// The two charts. They share a time axis, and are drawn again only when size or theme changes.
+// The charts. They share a time axis, and are drawn again only when zoom, size or theme changes.
 
 const CHART_MARGIN = 14; // room above the plot for the marks of failures
 const MOST_OUTLINED_BLOCKS = 2000;
@@ -7,17 +7,20 @@ function themeValue(name) {
   return getComputedStyle(document.documentElement).getPropertyValue(name).trim();
 }
 
-// Maps steps and fractions of the height to a canvas's pixels, and back.
-function plotOf(canvas, run) {
+// Maps steps and fractions of the whole height to a canvas's pixels, and back.
+function plotOf(canvas, view) {
   const left = parseFloat(themeValue("--gutter"));
   const width = canvas.clientWidth - left;
   const height = canvas.clientHeight - CHART_MARGIN - 6;
+  const { first, end } = view;
+  const { bottom, top } = view[canvas.id] ?? WHOLE_BAND;
+  const between = (least, value, most) => Math.max(least, Math.min(most, value));
   return {
-    left, width, height,
-    x: (step) => left + (step / run.length) * width,
-    y: (fraction) => CHART_MARGIN + (1 - fraction) * height,
-    stepAt: (x) => Math.max(0, Math.min(run.length - 1, Math.floor(((x - left) / width) * run.length))),
-    fractionAt: (y) => 1 - (y - CHART_MARGIN) / height,
+    left, width, height, first, end, bottom, top,
+    x: (step) => left + ((step - first) / (end - first)) * width,
+    y: (fraction) => CHART_MARGIN + ((top - fraction) / (top - bottom)) * height,
+    stepAt: (x) => between(first, first + Math.floor(((x - left) / width) * (end - first)), end - 1),
+    fractionAt: (y) => between(bottom, top - ((y - CHART_MARGIN) / height) * (top - bottom), top),
   };
 }
 
@@ -27,58 +30,68 @@ function beginChart(canvas, plot, topLabel, bottomLabel) {
   const pen = canvas.getContext("2d");
   pen.scale(devicePixelRatio, devicePixelRatio);
   pen.fillStyle = themeValue("--panel");
-  pen.fillRect(plot.left, plot.y(1), plot.width, plot.height);
+  pen.fillRect(plot.left, plot.y(plot.top), plot.width, plot.height);
   pen.font = "12px system-ui, sans-serif";
   pen.textAlign = "right";
   pen.textBaseline = "middle";
   pen.fillStyle = themeValue("--faint");
-  pen.fillText(topLabel, plot.left - 6, plot.y(1) + 4, plot.left - 8);
-  pen.fillText(bottomLabel, plot.left - 6, plot.y(0) - 4, plot.left - 8);
+  pen.fillText(topLabel, plot.left - 6, plot.y(plot.top) + 4, plot.left - 8);
+  pen.fillText(bottomLabel, plot.left - 6, plot.y(plot.bottom) - 4, plot.left - 8);
   pen.textAlign = "center";
   return pen;
 }
 
-function drawScene(pen, plot, scene) {
-  const shades = themeValue("--shades").split(/\s+/);
-  const page = themeValue("--page");
+// The used blocks that can be seen, each cut to the plot: [block, left, right, top, bottom].
+function* boxesOf(plot, scene) {
   const span = scene.high - scene.low;
-  pen.strokeStyle = page;
-  scene.owner.forEach((owner, block) => {
-    if (owner === FREE) return;
-    const x = plot.x(scene.born[block]);
-    const width = plot.x(scene.born[block] + scene.life[block]) - x;
-    const height = (scene.size[block] / span) * plot.height;
-    const y = plot.y((scene.start[block] - scene.low) / span) - height;
+  for (let block = 0; block < scene.owner.length; block++) {
+    const born = scene.born[block];
+    const died = born + scene.life[block];
+    if (scene.owner[block] === FREE || born >= plot.end || died <= plot.first) continue;
+    const bottom = (scene.start[block] - scene.low) / span;
+    const top = bottom + scene.size[block] / span;
+    if (top < plot.bottom || bottom > plot.top) continue;
+    yield [block, plot.x(Math.max(born, plot.first)), plot.x(Math.min(died, plot.end)),
+      plot.y(Math.min(top, plot.top)), plot.y(Math.max(bottom, plot.bottom))];
+  }
+}
+
+function drawLabel(pen, text, x, y, { page, ink }) {
+  const width = pen.measureText(text).width + 6;
+  pen.fillStyle = page;
+  pen.fillRect(x, y - 6, width, 12);
+  pen.fillStyle = ink;
+  pen.fillText(text, x + width / 2, y + 1);
+}
+
+function outlineBoxes(pen, scene, boxes, colours) {
+  const shades = themeValue("--shades").split(/\s+/);
+  pen.strokeStyle = colours.page;
+  for (const [block, left, right, top, bottom] of boxes) {
+    const owner = scene.owner[block];
+    const [width, height] = [right - left, bottom - top];
     pen.fillStyle = shades[(owner < 0 ? block : owner) % shades.length];
-    pen.fillRect(x, y, Math.max(width, 1), Math.max(height, 1));
-    if (height > 4) pen.strokeRect(x, y, width, height);
+    pen.fillRect(left, top, Math.max(width, 1), Math.max(height, 1));
+    if (height > 4) pen.strokeRect(left, top, width, height);
     if (owner >= 0 && height > 13 && width > 12 + 8 * String(owner).length) {
-      pen.fillStyle = page;
-      pen.fillRect(x + 3, y + height / 2 - 6, 6 + 8 * String(owner).length, 12);
-      pen.fillStyle = themeValue("--ink");
-      pen.fillText(owner, x + 6 + 4 * String(owner).length, y + height / 2 + 1);
+      drawLabel(pen, owner, left + 3, top + height / 2, colours);
     }
-  });
+  }
 }
 
 // A crowded scene is shaded by how much of each pixel is in use.
-function shadeScene(pen, plot, scene) {
+function shadeBoxes(pen, plot, boxes) {
   const columns = Math.ceil(plot.width);
   const rows = Math.ceil(plot.height);
   const changes = new Float64Array(rows * (columns + 2)); // along each row, to be summed
-  const rowAt = (address) => ((address - scene.low) / (scene.high - scene.low)) * rows;
-  scene.owner.forEach((owner, block) => {
-    if (owner === FREE) return;
-    const first = Math.round(plot.x(scene.born[block]) - plot.left);
-    const last = Math.round(plot.x(scene.born[block] + scene.life[block]) - plot.left);
-    const bottom = rowAt(Number(scene.start[block]));
-    const top = rowAt(Number(scene.start[block]) + Number(scene.size[block]));
-    for (let row = Math.floor(bottom); row < Math.min(top, rows); row++) {
-      const share = Math.min(top, row + 1) - Math.max(bottom, row);
-      changes[row * (columns + 2) + first] += share;
-      changes[row * (columns + 2) + last] -= share;
+  for (const [, left, right, top, bottom] of boxes) {
+    const [from, to] = [top - CHART_MARGIN, bottom - CHART_MARGIN];
+    for (let row = Math.max(0, Math.floor(from)); row < Math.min(to, rows); row++) {
+      const share = Math.min(to, row + 1) - Math.max(from, row);
+      changes[row * (columns + 2) + Math.round(left - plot.left)] += share;
+      changes[row * (columns + 2) + Math.round(right - plot.left)] -= share;
     }
-  });
+  }
   pen.fillStyle = themeValue("--used");
   for (let row = 0; row < rows; row++) {
     let used = 0;
@@ -86,7 +99,7 @@ function shadeScene(pen, plot, scene) {
       const change = changes[row * (columns + 2) + column];
       if (change === 0 && column < columns) continue;
       pen.globalAlpha = Math.max(0, Math.min(1, used));
-      pen.fillRect(plot.left + from, plot.y(0) - row - 1, column - from, 1);
+      pen.fillRect(plot.left + from, CHART_MARGIN + row, column - from, 1);
       used += change;
       from = column;
     }
@@ -94,20 +107,41 @@ function shadeScene(pen, plot, scene) {
   pen.globalAlpha = 1;
 }
 
+// A line above each given hole, and its number.
+function drawWalls(pen, plot, scene, endStep, colours) {
+  const [left, right] = [plot.x(Math.max(scene.firstStep, plot.first)), plot.x(Math.min(endStep, plot.end))];
+  scene.holes.forEach((start, hole) => {
+    const [bottom, top] = [start / scene.high, (scene.holes[hole + 1] ?? scene.high) / scene.high];
+    if (right <= left || top <= plot.bottom || top > plot.top) return;
+    pen.fillStyle = colours.ink;
+    pen.fillRect(left, plot.y(top), right - left, 1);
+    if (plot.y(bottom) - plot.y(top) > 13) drawLabel(pen, `hole ${hole + 1}`, left + 3, plot.y(top) + 8, colours);
+  });
+}
+
 // Each scene fills the height; the labels are those of `labelled`.
-function drawPicture(canvas, run, labelled) {
-  const plot = plotOf(canvas, run);
-  const pen = beginChart(canvas, plot, addressText(labelled, labelled.high), addressText(labelled, labelled.low));
-  for (const scene of run.scenes) {
-    (scene.born.length <= MOST_OUTLINED_BLOCKS ? drawScene : shadeScene)(pen, plot, scene);
-  }
+function drawPicture(canvas, view, scenes, labelled) {
+  const plot = plotOf(canvas, view);
+  const label = (fraction) => labelled ? addressText(labelled, Math.round(addressAt(labelled, fraction))) : "";
+  const pen = beginChart(canvas, plot, label(plot.top), label(plot.bottom));
+  const colours = { page: themeValue("--page"), ink: themeValue("--ink") };
+  scenes.forEach((scene, number) => {
+    const few = [];
+    for (const box of boxesOf(plot, scene)) if (few.push(box) > MOST_OUTLINED_BLOCKS) break;
+    if (few.length > MOST_OUTLINED_BLOCKS) shadeBoxes(pen, plot, boxesOf(plot, scene));
+    else outlineBoxes(pen, scene, few, colours);
+    drawWalls(pen, plot, scene, scenes[number + 1]?.firstStep ?? Infinity, colours);
+  });
+  return { pen, plot };
+}
+
+function markProblems({ pen, plot }, run) {
   pen.fillStyle = themeValue("--alert");
-  let lastMark = -Infinity;
-  run.steps.problem.forEach((problem, step) => {
-    if (!problem || plot.x(step + 0.5) - lastMark < 6) return;
+  for (let step = plot.first, lastMark = -Infinity; step < plot.end; step++) {
+    if (!run.steps.problem[step] || plot.x(step + 0.5) - lastMark < 6) continue;
     lastMark = plot.x(step + 0.5);
     pen.fillText("✕", lastMark, CHART_MARGIN / 2);
-  });
+  }
 }
 
 // A staircase through the highest value in each column of pixels.
@@ -116,16 +150,16 @@ function strokeCurve(pen, plot, values, top) {
   pen.beginPath();
   for (let step = 0; step < values.length; step += stride) {
     const y = plot.y(Math.max(...values.slice(step, step + stride)) / top);
-    pen.lineTo(plot.x(step), y);
-    pen.lineTo(plot.x(Math.min(step + stride, values.length)), y);
+    pen.lineTo(plot.x(plot.first + step), y);
+    pen.lineTo(plot.x(plot.first + Math.min(step + stride, values.length)), y);
   }
   pen.stroke();
 }
 
-function drawCurves(canvas, run) {
-  const { live, largest } = run.steps;
+function drawCurves(canvas, view, run) {
+  const [live, largest] = [run.steps.live, run.steps.largest].map((all) => all.slice(view.first, view.end).map(Number));
   const top = live.concat(largest).reduce((a, b) => Math.max(a, b), 1);
-  const plot = plotOf(canvas, run);
+  const plot = plotOf(canvas, view);
   const pen = beginChart(canvas, plot, top.toLocaleString("en"), "0");
   pen.lineWidth = 2;
   pen.strokeStyle = themeValue("--used");

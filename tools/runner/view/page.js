@@ -5,7 +5,8 @@ const SCRIPT_LINES_AROUND = 4;
 const KIND_NAMES = {
   tags: "tag script", native: "private heap", kmalloc: "kmalloc: only this script's objects",
   buddy: "buddy allocator", partition: "partitions", ring: "ring",
-  "malloc-lab": "malloc-lab trace", ftrace: "Linux trace",
+  "malloc-lab": "malloc-lab trace", ftrace: "Linux trace", holes: "given holes",
+  mtrace: "mtrace log", valgrind: "valgrind log", ltrace: "ltrace log",
 };
 
 const byId = (id) => document.getElementById(id);
@@ -13,6 +14,7 @@ const byId = (id) => document.getElementById(id);
 class Stepper {
   constructor(run) {
     this.run = run;
+    this.zoom = new Zoom(run);
     this.step = 0;
     this.scene = null;
     this.blocks = [];
@@ -24,7 +26,7 @@ class Stepper {
     const { run } = this;
     const step = (this.step = Math.max(0, Math.min(run.length - 1, wanted)));
     const scene = sceneAt(run, step);
-    if (scene !== this.scene) drawPicture(byId("picture"), run, (this.scene = scene));
+    if (this.zoom.follow(step) || scene !== this.scene) this.drawCharts((this.scene = scene));
     this.blocks = blocksAt(scene, step);
     const focus = this.blocks.findIndex((block) => address === undefined
       ? scene.born[block] === step
@@ -35,6 +37,17 @@ class Stepper {
     if (focused && scene.kind !== "buddy") byId("blocks").scrollTop = focused.offsetTop - 120;
     this.showScript();
     this.showPosition();
+  }
+
+  drawCharts(scene) {
+    const { run } = this;
+    const { view, isWhole } = this.zoom;
+    markProblems(drawPicture(byId("picture"), view, run.scenes, scene), run);
+    if (run.frameScenes.length) drawPicture(byId("frames"), view, run.frameScenes, framesAt(run, this.step));
+    drawCurves(byId("curves"), view, run);
+    byId("range").textContent = isWhole ? "" : `zoomed to steps ${view.first} to ${view.end - 1}`;
+    byId("zoom-out").disabled = isWhole;
+    Object.assign(byId("slider"), { min: view.first, max: view.end - 1 });
   }
 
   showBlocks(first) {
@@ -72,35 +85,45 @@ class Stepper {
     byId("live").textContent = run.steps.live[step].toLocaleString("en");
     byId("largest").textContent =
       this.scene.kind === "kmalloc" ? "(not known)" : run.steps.largest[step].toLocaleString("en");
+    byId("live-frames").textContent = run.steps.frames[step].toLocaleString("en");
     for (const cursor of document.querySelectorAll(".cursor")) {
-      cursor.style.left = plotOf(byId("picture"), run).x(step + 0.5) - 1 + "px";
+      cursor.style.left = plotOf(byId("picture"), this.zoom.view).x(step + 0.5) - 1 + "px";
     }
   }
 
-  redraw() {
+  redraw(step = this.step, address = undefined) {
     this.scene = null;
-    drawCurves(byId("curves"), this.run);
-    this.goTo(this.step);
+    this.goTo(step, address);
+  }
+
+  // Goes to the middle of what was dragged over, unless the step is in it already.
+  zoomInto(canvas, from, to) {
+    const plot = plotOf(canvas, this.zoom.view);
+    const ends = (at, start, end) => [at(start), at(end)].sort((a, b) => a - b);
+    const [first, last] = to.x === undefined ? [plot.first, plot.end - 1] : ends(plot.stepAt, from.x, to.x);
+    const [bottom, top] = to.y === undefined ? [plot.bottom, plot.top] : ends(plot.fractionAt, from.y, to.y);
+    this.zoom.into(first, last + 1, canvas.id === "curves" ? {} : { [canvas.id]: { bottom, top } });
+    const step = this.step >= first && this.step <= last ? this.step : (first + last) >> 1;
+    this.redraw(step, canvas.id === "picture" ? addressAt(sceneAt(this.run, step), bottom) : undefined);
   }
 }
 
-// The step and address under the mouse, on either chart.
-function pointOf(event, run) {
-  const plot = plotOf(event.target, run);
-  const step = plot.stepAt(event.offsetX);
-  const scene = sceneAt(run, step);
-  const address = scene.low + plot.fractionAt(event.offsetY) * (scene.high - scene.low);
-  return { step, scene, address: event.target.id === "picture" ? address : undefined };
+// The step, scene and address at a point on any chart.
+function pointOf(stepper, canvas, { x, y }) {
+  const plot = plotOf(canvas, stepper.zoom.view);
+  const step = plot.stepAt(x);
+  const scene = canvas.id === "curves" ? undefined : (canvas.id === "frames" ? framesAt : sceneAt)(stepper.run, step);
+  return { step, scene, address: scene && addressAt(scene, plot.fractionAt(y)) };
 }
 
 function detailsUnder(event, stepper) {
   const { run } = stepper;
   const node = event.target.closest(".block");
   if (node) return describeBlock(run, stepper.scene, Number(node.dataset.block));
-  if (event.target.tagName !== "CANVAS") return "";
+  if (event.target.tagName !== "CANVAS" || event.buttons) return "";
 
-  const { step, scene, address } = pointOf(event, run);
-  const block = blocksAt(scene, step).find((candidate) =>
+  const { step, scene, address } = pointOf(stepper, event.target, { x: event.offsetX, y: event.offsetY });
+  const block = scene && blocksAt(scene, step).find((candidate) =>
     scene.start[candidate] <= address && address - scene.start[candidate] < scene.size[candidate]);
   return [
     run.steps.line[step] ? `line ${run.steps.line[step]}: ${run.steps.command[step].slice(0, 60)}` : "",
@@ -119,24 +142,41 @@ function showDetails(event, text) {
   details.style.top = Math.min(event.clientY + 14, innerHeight - details.offsetHeight) + "px";
 }
 
-function connect(stepper) {
-  const { run } = stepper;
-  const leap = Math.ceil(run.length / 20);
-  const keys = {
-    ArrowRight: 1, ArrowDown: 1, ArrowLeft: -1, ArrowUp: -1,
-    PageDown: leap, PageUp: -leap, End: run.length, Home: -run.length,
+function connectKeys(stepper) {
+  const { run, zoom } = stepper;
+  const shown = () => zoom.view.end - zoom.view.first;
+  const move = (steps) => () => stepper.goTo(stepper.step + steps());
+  const rezoom = (change) => () => {
+    change();
+    stepper.redraw();
   };
+  const closer = rezoom(() => zoom.into(stepper.step - (shown() >> 2), stepper.step + (shown() >> 2) + 1, {}));
+  const keys = {
+    ArrowRight: move(() => 1), ArrowDown: move(() => 1), ArrowLeft: move(() => -1), ArrowUp: move(() => -1),
+    PageDown: move(() => Math.ceil(shown() / 20)), PageUp: move(() => -Math.ceil(shown() / 20)),
+    End: move(() => run.length), Home: move(() => -run.length),
+    "+": closer, "=": closer, "-": rezoom(() => zoom.out()), Escape: rezoom(() => zoom.reset()),
+  };
+  byId("zoom-out").onclick = keys["-"];
   document.onkeydown = (event) => {
     if (!Object.hasOwn(keys, event.key) || event.altKey || event.ctrlKey || event.metaKey) return;
     event.preventDefault();
-    stepper.goTo(stepper.step + keys[event.key]);
+    keys[event.key]();
   };
+}
+
+function connect(stepper) {
+  const { run } = stepper;
+  connectKeys(stepper);
   document.onmousemove = (event) => showDetails(event, detailsUnder(event, stepper));
-  byId("picture").onclick = byId("curves").onclick = (event) => {
-    const { step, address } = pointOf(event, run);
-    stepper.goTo(step, address);
-  };
-  byId("slider").max = run.length - 1;
+  for (const canvas of document.querySelectorAll("canvas")) {
+    const goThere = (place) => {
+      const { step, address } = pointOf(stepper, canvas, place);
+      stepper.goTo(step, canvas.id === "picture" ? address : undefined);
+    };
+    watchDrags(canvas, canvas.parentElement.querySelector(".box"), goThere, (from, to) => stepper.zoomInto(canvas, from, to));
+  }
+  byId("peak").onclick = () => stepper.goTo(peakStep(run));
   byId("slider").oninput = (event) => stepper.goTo(Number(event.target.value));
   byId("back").onclick = () => stepper.goTo(stepper.step - 1);
   byId("forward").onclick = () => stepper.goTo(stepper.step + 1);
@@ -155,8 +195,8 @@ function connect(stepper) {
 
 unpackRun(byId("data").textContent).then((run) => {
   const stepper = new Stepper(run);
-  stepper.step = run.scenes.find((scene) => scene.born.length > 0).firstStep;
+  byId("with-frames").hidden = run.frameScenes.length === 0;
   connect(stepper);
-  stepper.redraw();
+  stepper.redraw(openingStep(run));
   document.body.dataset.ready = "true";
 });

@@ -6,14 +6,16 @@ import html
 import json
 import re
 import zlib
-from dataclasses import fields
+from itertools import islice
 from pathlib import Path
+from typing import Iterable, Iterator
 
-from .history import History, Scene, Step
+from .history import History
+from .memory import Scene
 
 HERE = Path(__file__).parent
-SCRIPTS = ["run.js", "charts.js", "blocks.js", "page.js"]
-FREE, NO_OWNER = -2, -1
+SCRIPTS = ["run.js", "zoom.js", "charts.js", "blocks.js", "page.js"]
+BATCH = 1 << 16
 
 
 def _exact(number: int) -> int | str:
@@ -21,25 +23,51 @@ def _exact(number: int) -> int | str:
     return number if number < 2**53 else str(number)
 
 
-def _scene(scene: Scene) -> dict[str, object]:
-    blocks = sorted(scene.blocks, key=lambda block: block.start)
-    return {
-        "kind": scene.kind, "base": _exact(scene.base), "unit": scene.unit, "tagged": scene.tagged,
-        "firstStep": scene.first_step, "low": scene.low, "high": scene.high,
-        "start": [_exact(block.start) for block in blocks],
-        "size": [_exact(block.size) for block in blocks],
-        "owner": [FREE if not block.used else NO_OWNER if block.owner is None else block.owner
-                  for block in blocks],
-        "born": [block.born for block in blocks],
-        "life": [block.died - block.born for block in blocks],
-    }
+def _column(name: str, numbers: Iterable[int]) -> Iterator[bytes]:
+    rest, separator = iter(numbers), ""
+    yield f'"{name}":['.encode()
+    while batch := list(map(_exact, islice(rest, BATCH))):
+        yield (separator + json.dumps(batch, separators=(",", ":"))[1:-1]).encode()
+        separator = ","
+    yield b"],"
+
+
+def _scene(scene: Scene) -> Iterator[bytes]:
+    order = [number for number in sorted(range(len(scene)), key=scene.starts.__getitem__)
+             if scene.deaths[number] > scene.births[number]]
+    yield b"{"
+    for name, column in (("start", scene.starts), ("size", scene.sizes), ("owner", scene.owners),
+                         ("born", scene.births)):
+        yield from _column(name, map(column.__getitem__, order))
+    yield from _column("life", (scene.deaths[number] - scene.births[number] for number in order))
+    yield from _column("holes", scene.hole_starts())
+    yield json.dumps({"kind": scene.kind, "base": _exact(scene.base), "unit": scene.unit, "tagged": scene.tagged,
+                      "grows": scene.grows, "firstStep": scene.first_step, "low": scene.low,
+                      "high": scene.high})[1:].encode()
+
+
+def _run(history: History) -> Iterator[bytes]:
+    """One JSON object, in pieces, so that it is never held unpacked."""
+    yield b"{"
+    for name, scenes in (("scenes", history.scenes), ("frameScenes", history.frame_scenes)):
+        yield f'"{name}":['.encode()
+        for number, scene in enumerate(scenes):
+            yield b"," * (number > 0)
+            yield from _scene(scene)
+        yield b"],"
+    yield b'"steps":{'
+    for name, numbers in history.numbers.items():
+        yield from _column(name, numbers)
+    for number, (name, texts) in enumerate(history.texts.items()):
+        yield f'{"," * (number > 0)}"{name}":['.encode()
+        yield from (texts[at:min(at + BATCH, len(texts) - 1)] for at in range(0, len(texts), BATCH))
+        yield b"]"
+    yield b"}}"
 
 
 def render(history: History) -> str:
-    steps = {field.name: [getattr(step, field.name) for step in history.steps]
-             for field in fields(Step)}
-    data = {"steps": steps, "scenes": [_scene(scene) for scene in history.scenes]}
-    packed = zlib.compress(json.dumps(data, separators=(",", ":")).encode())
+    packer = zlib.compressobj()
+    packed = b"".join([*map(packer.compress, _run(history)), packer.flush()])
     parts = {
         "name": html.escape(history.name),
         "style": (HERE / "page.css").read_text(encoding="utf-8"),

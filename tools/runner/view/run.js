@@ -2,6 +2,7 @@
 
 const FREE = -2;
 const TAG_BYTES = 8;
+const LONG_RUN_STEPS = 200;
 
 async function unpackRun(base64) {
   const text = atob(base64);
@@ -15,6 +16,30 @@ async function unpackRun(base64) {
 
 function sceneAt(run, step) {
   return run.scenes.findLast((scene) => scene.firstStep <= step);
+}
+
+// Undefined unless the step is in a Linux trace that has page events.
+function framesAt(run, step) {
+  const { firstStep } = sceneAt(run, step);
+  return run.frameScenes.find((scene) => scene.firstStep === firstStep);
+}
+
+function addressAt(scene, fraction) {
+  return scene.low + fraction * (scene.high - scene.low);
+}
+
+// Where most bytes were live or, if none ever were, most frames.
+function peakStep(run) {
+  const highest = (values) => values.reduce((best, value, step) => Number(value) > values[best] ? step : best, 0);
+  return highest(run.steps.live) || highest(run.steps.frames);
+}
+
+// An exercise is read from its start. A trace or a long run is not, and begins with nothing to see.
+function openingStep(run) {
+  const first = run.scenes.find((scene) => scene.born.length > 0 || scene.grows);
+  if (run.length <= LONG_RUN_STEPS && !first.grows) return first.firstStep;
+  const failure = run.steps.problem.findIndex((problem, step) => problem && step > first.firstStep);
+  return failure >= 0 ? failure : peakStep(run) || first.firstStep;
 }
 
 // The numbers of the blocks that are there at a step, in address order.
@@ -33,7 +58,11 @@ function payloadOf(scene, block) {
 
 // Numbers are written as the script's format writes them.
 function numberText(scene, number) {
-  return scene.kind === "ring" ? "0x" + BigInt(number).toString(16) : BigInt(number).toString();
+  const exact = BigInt(number);
+  for (const [shift, unit] of scene.kind === "holes" && exact ? [[30n, "G"], [20n, "M"], [10n, "K"]] : []) {
+    if (exact % (1n << shift) === 0n) return (exact >> shift) + unit;
+  }
+  return scene.kind === "ring" ? "0x" + exact.toString(16) : exact.toString();
 }
 
 function addressText(scene, start) {
@@ -47,12 +76,17 @@ function ownerText(scene, block) {
   return (scene.kind === "partition" ? "process " : "object ") + owner;
 }
 
+function holeOf(scene, block) {
+  return scene.holes.findLastIndex((start) => BigInt(start) <= BigInt(scene.start[block]));
+}
+
 function describeBlock(run, scene, block) {
   const born = scene.born[block];
   const died = born + scene.life[block];
   const size = numberText(scene, payloadOf(scene, block));
   return [
-    `${ownerText(scene, block)} at ${addressText(scene, scene.start[block])}`,
+    `${ownerText(scene, block)} at ${scene.kind === "frames" ? "frame " : ""}${addressText(scene, scene.start[block])}` +
+      (scene.holes.length ? `, in hole ${holeOf(scene, block) + 1}` : ""),
     scene.tagged ? `${size} bytes of payload, between two 4-byte tags` : `size ${size}`,
     `from line ${run.steps.line[born]}` +
       (died < run.length && run.steps.line[died] ? ` until line ${run.steps.line[died]}` : " on"),

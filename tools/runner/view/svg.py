@@ -7,9 +7,10 @@ from math import ceil
 from typing import Iterator
 
 from ..errors import printable
-from .history import History, Scene
+from .history import History
+from .memory import FREE, Scene
 
-WIDTH, HEIGHT = 860, 412
+WIDTH, HEIGHT = 860, 412  # and with frames, a picture more
 LEFT, PLOT_WIDTH = 120, 720
 PICTURE_TOP, PICTURE_HEIGHT = 48, 220
 CURVES_TOP, CURVES_HEIGHT = 300, 70
@@ -46,21 +47,21 @@ def _rect(x: float, y: float, width: float, height: float, style: str, more: str
 class Picture:
     def __init__(self, history: History) -> None:
         self._history = history
-        self._steps = history.steps
+        self._steps = len(history)
 
     def _x(self, step: float) -> float:
-        return LEFT + step / len(self._steps) * PLOT_WIDTH
+        return LEFT + step / self._steps * PLOT_WIDTH
 
     def _outlined(self, scene: Scene) -> Iterator[str]:
         low = scene.low
         scale = PICTURE_HEIGHT / (scene.high - low)
-        for number, block in enumerate(block for block in scene.blocks if block.used):
+        for number, block in enumerate(block for block in scene.blocks() if block.owner != FREE):
             x, width = self._x(block.born), self._x(block.died) - self._x(block.born)
             height = block.size * scale
             y = PICTURE_TOP + PICTURE_HEIGHT - (block.start - low) * scale - height
-            shade = f"s{(number if block.owner is None else block.owner) % SHADES}"
+            shade = f"s{(number if block.owner < 0 else block.owner) % SHADES}"
             yield _rect(x, y, max(width, 1), max(height, 1), f"block {shade}" if height > 4 else shade)
-            if block.owner is not None and height > 13 and width > 8 + 8 * len(str(block.owner)):
+            if block.owner >= 0 and height > 13 and width > 8 + 8 * len(str(block.owner)):
                 yield _text(x + 4, y + height / 2 + 4, str(block.owner), "id")
 
     def _shaded(self, scene: Scene) -> Iterator[str]:
@@ -68,7 +69,7 @@ class Picture:
         low = scene.low
         scale = PICTURE_HEIGHT / (scene.high - low)
         changes = [[0.0] * (PLOT_WIDTH + 1) for _ in range(PICTURE_HEIGHT)]
-        for block in (block for block in scene.blocks if block.used):
+        for block in (block for block in scene.blocks() if block.owner != FREE):
             bottom, top = (block.start - low) * scale, (block.start + block.size - low) * scale
             for row in range(int(bottom), min(ceil(top), PICTURE_HEIGHT)):
                 share = min(top, row + 1) - max(bottom, row)
@@ -83,59 +84,76 @@ class Picture:
                                 f' opacity="{density / DENSITIES}"')
                 x += width
 
-    def _addresses(self) -> Iterator[str]:
+    def _walls(self, scene: Scene) -> Iterator[str]:
+        starts = scene.hole_starts()
+        for number, (start, end) in enumerate(zip(starts, [*starts[1:], scene.high]), 1):
+            left, right = self._x(scene.first_step), self._x(max(scene.deaths))
+            bottom, top = (PICTURE_TOP + PICTURE_HEIGHT * (1 - at / scene.high) for at in (start, end))
+            yield _rect(left, top, right - left, 1, "dense")
+            if bottom - top > 12:
+                yield _text(left + 4, top + 11, f"hole {number}")
+
+    def _addresses(self, every_scene: list[Scene], axis: str) -> Iterator[str]:
         yield _rect(LEFT, PICTURE_TOP, PLOT_WIDTH, PICTURE_HEIGHT, "panel")
-        scenes = [scene for scene in self._history.scenes if scene.blocks]
+        scenes = [scene for scene in every_scene if scene]
+        if not scenes:
+            return
         for scene in scenes:
-            few = len(scene.blocks) <= MOST_OUTLINED_BLOCKS
-            yield from self._outlined(scene) if few else self._shaded(scene)
+            yield from self._outlined(scene) if len(scene) <= MOST_OUTLINED_BLOCKS else self._shaded(scene)
+            yield from self._walls(scene)
         scene = scenes[0]
         notation = "#x" if scene.kind in ("ring", "kmalloc") else "d"
         top, bottom = (format(scene.base + end, notation) for end in (scene.high, scene.low))
         if len(scenes) > 1:
             top, bottom = "each heap's end", "its start"
         yield _text(LEFT - 6, PICTURE_TOP + 10, top, "end")
-        yield _text(LEFT - 6, PICTURE_TOP + PICTURE_HEIGHT / 2, "address", "end")
+        yield _text(LEFT - 6, PICTURE_TOP + PICTURE_HEIGHT / 2, axis, "end")
         yield _text(LEFT - 6, PICTURE_TOP + PICTURE_HEIGHT, bottom, "end")
 
     def _problems(self) -> Iterator[str]:
-        problems = [number for number, step in enumerate(self._steps) if step.problem]
-        for x in sorted({round(self._x(number + 0.5) / 2) * 2 for number in problems}):
+        steps, first = self._history.problem_steps, self._history.first_problem
+        for x in sorted({round(self._x(step + 0.5) / 2) * 2 for step in steps}):
             yield _text(x, PICTURE_TOP - 4, "✕", "mid alert")
-        if problems:
-            step = self._steps[problems[0]]
-            more = f" (and {len(problems) - 1} more)" if len(problems) > 1 else ""
-            yield _text(LEFT, HEIGHT - 8, f"✕ line {step.line}, {step.command[:30]}: "
-                        f"{step.problem[:80]}{more}", "alert")
+        if first:
+            more = f" (and {len(steps) - 1} more)" if len(steps) > 1 else ""
+            yield _text(LEFT, HEIGHT - 8, f"✕ line {first.line}, {first.command[:30]}: "
+                        f"{first.cause[:80]}{more}", "alert")
 
     def _curves(self) -> Iterator[str]:
-        top = max(1, *(max(step.live, step.largest) for step in self._steps))
-        stride = max(1, len(self._steps) // PLOT_WIDTH)
+        numbers = self._history.numbers
+        top = max(1, max(numbers["live"]), max(numbers["largest"]))
+        stride = max(1, self._steps // PLOT_WIDTH)
         bottom = CURVES_TOP + CURVES_HEIGHT
         yield _rect(LEFT, CURVES_TOP, PLOT_WIDTH, CURVES_HEIGHT, "panel")
         for name, label, x in (("live", "live bytes", LEFT), ("largest", "largest free block", LEFT + 120)):
             points = []
-            for first in range(0, len(self._steps), stride):
-                steps = self._steps[first:first + stride]
-                y = bottom - max(getattr(step, name) for step in steps) / top * CURVES_HEIGHT
-                points += [f"{self._x(at):.1f},{y:.1f}" for at in (first, first + len(steps))]
+            for first in range(0, self._steps, stride):
+                values = numbers[name][first:first + stride]
+                y = bottom - max(values) / top * CURVES_HEIGHT
+                points += [f"{self._x(at):.1f},{y:.1f}" for at in (first, first + len(values))]
             yield f'<polyline class="{name}" points="{" ".join(points)}"/>'
             yield f'<path class="{name}" d="M{x} {CURVES_TOP - 12}h26"/>'
             yield _text(x + 32, CURVES_TOP - 8, label)
         yield _text(LEFT - 6, CURVES_TOP + 10, f"{top:,}", "end")
         yield _text(LEFT - 6, bottom, "0", "end")
-        yield _text(LEFT + PLOT_WIDTH, bottom + 15, f"time: {len(self._steps) - 1:,} commands →", "end")
+        yield _text(LEFT + PLOT_WIDTH, bottom + 15, f"time: {self._steps - 1:,} commands →", "end")
 
     def parts(self) -> Iterator[str]:
-        yield (f'<svg xmlns="http://www.w3.org/2000/svg" width="{WIDTH}" height="{HEIGHT}" '
-               f'viewBox="0 0 {WIDTH} {HEIGHT}" role="img">')
+        frames = self._history.frame_scenes
+        height = HEIGHT + (PICTURE_HEIGHT + 12 if frames else 0)
+        yield (f'<svg xmlns="http://www.w3.org/2000/svg" width="{WIDTH}" height="{height}" '
+               f'viewBox="0 0 {WIDTH} {height}" role="img">')
         yield f"<title>{escape(self._history.name)}: address against time</title>"
         yield f"<style>{STYLE}</style>"
-        yield _rect(0, 0, WIDTH, HEIGHT, "page")
+        yield _rect(0, 0, WIDTH, height, "page")
         yield _text(LEFT, 22, self._history.name, "title")
-        yield from self._addresses()
+        yield from self._addresses(self._history.scenes, "address")
         yield from self._problems()
         yield from self._curves()
+        if frames:
+            yield f'<g transform="translate(0 {HEIGHT - PICTURE_TOP})">'
+            yield from self._addresses(frames, "frame")
+            yield "</g>"
         yield "</svg>\n"
 
 
