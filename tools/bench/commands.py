@@ -1,4 +1,4 @@
-"""`kheap run` from command to exit, under software emulation."""
+"""`kheap run` and `compare` from command to exit, under software emulation."""
 from __future__ import annotations
 
 import random
@@ -48,21 +48,39 @@ def _show_script(heap_bytes: int) -> str:
     return f"{heap_bytes // 8 * 8} 1\n1\nSHOW\n"
 
 
-def _seconds(script: str) -> float:
+def _best_fit_script(holes: int) -> str:
+    """Every hole is large enough for every request, and none is an exact fit. A tenth are large."""
+    rng = random.Random(3)
+    sizes = [rng.randrange(48, 2000 if number % 10 == 0 else 200) for number in range(holes)]
+    lines = [f"HEAP {(sum(sizes) + 64 * holes) // 8 * 8} FIT best"]
+    lines += [f"ALLOC {2 * number} {size}\nALLOC {2 * number + 1} 8" for number, size in enumerate(sizes)]
+    lines += [f"FREE {2 * number}" for number in range(holes)]
+    return "\n".join(lines + [f"ALLOC 0 {rng.choice([40, 40, 1020])}\nFREE 0" for _ in range(holes)])
+
+
+def _partition_script(requests: int) -> str:
+    rng = random.Random(4)
+    return f"1\n{100 * requests}\n" + "\n".join(
+        f"{number}/{rng.randint(1, requests // 2)}/{1 + (rng.random() < 0.4)}/{rng.randint(1, 100)}"
+        for number in range(requests))
+
+
+def _seconds(script: str, command: str = "run") -> float:
     path = measure.BUILD / "script.txt"
     path.write_text(script)
     times = []
     for _ in range(ROUNDS):
         start = time.monotonic()
-        subprocess.run([*measure.KHEAP, "run", *TIMEOUT, str(path)], stdout=subprocess.PIPE, check=True)
+        subprocess.run([*measure.KHEAP, command, *TIMEOUT, str(path)], stdout=subprocess.PIPE, check=True)
         times.append(time.monotonic() - start)
     return median(times)
 
 
-def _with_scaling(name: str, script: Callable[[int], str], size: int, most: float) -> list[list[str]]:
-    seconds = _seconds(script(size))
+def _with_scaling(name: str, script: Callable[[int], str], size: int, most: float,
+                  command: str = "run") -> list[list[str]]:
+    seconds = _seconds(script(size), command)
     return [target(name, seconds, most, " s"),
-            target("Ten times that input", _seconds(script(10 * size)) / seconds, 12, "×")]
+            target("Ten times that input", _seconds(script(10 * size), command) / seconds, 12, "×")]
 
 
 def run() -> None:
@@ -71,7 +89,9 @@ def run() -> None:
         target("The example", _seconds(example), 0.5, " s"),
         *_with_scaling("300,000 buddy operations", _buddy_script, 300_000, 2),
         *_with_scaling("300,000 ALLOC and FREE commands", _tag_script, 300_000, 2),
-        *_with_scaling("SHOW of a 16 MiB heap", _show_script, 16 << 20, 3)])
+        *_with_scaling("SHOW of a 16 MiB heap", _show_script, 16 << 20, 3),
+        *_with_scaling("Best fit among 60,000 holes", _best_fit_script, 60_000, 3),
+        *_with_scaling("compare, 50,000 partition requests", _partition_script, 50_000, 5, "compare")])
     print("\n### In the kernel\n\n```text", flush=True)
     subprocess.run([*measure.KHEAP, "run", "--icount", *TIMEOUT], input=b"BENCH", check=True)
     print("```")
