@@ -239,4 +239,78 @@ def ring(seed, steps=300):
     return text(commands), text(output)
 
 
-FORMATS = [tags, native, buddy, partitions, ring, rep, ftrace]
+def holes(seed, steps=300):
+    """`units` has an owner or None for each unit of each hole, and a wall after each hole."""
+    rng, fit, rover, commands, output = random.Random(seed), FITS[seed % 4], 0, [], []
+    unit = rng.choice(["", "K", "MB"])
+    sizes = [rng.choice([5, 10, 10, 20, rng.randint(1, 40)]) for _ in range(1 + seed % 7 * 7)]
+    units = [label for size in sizes for label in [None] * size + ["wall"]]
+    for _ in range(steps):
+        owner, size = rng.randrange(50), rng.choice([5, 10, rng.randint(1, 30)])
+        if owner in units or rng.random() < 0.05:
+            commands.append(f"FREE {owner}")
+            output.append(f"succeeded to free object {owner}" if owner in units else "invalid memory access")
+            units = [None if label == owner else label for label in units]
+            continue
+        commands.append(f"ALLOC {owner} {size}{unit}")
+        if piece := pick([run[:2] for run in runs(units) if run[2] is None and run[1] >= size], fit, rover):
+            at, rover = piece[0], piece[0] + size
+            units[at:rover] = [owner] * size
+            output.append(f"object {owner} in hole {units[:at].count('wall') + 1}, {piece[1] - size}{unit[:1]} left")
+        else:
+            output.append(f"failed to alloc object {owner}")
+    header = "HOLES " + rng.choice([" ", ", ", ","]).join(f"{size}{unit}" for size in sizes) + f" FIT {fit}"
+    return text([header, *commands]), text(output)
+
+
+def program_calls(seed, steps):
+    """A program's calls as (old pointer, size, new pointer), and the summary that any log of them gives."""
+    rng, heap, pointers, calls = random.Random(seed), Heap(1 << 30, grows=True), {}, []
+    for letter, owner, size in trace_operations(rng, heap, steps):
+        old = pointers.pop(owner, 0)
+        if letter != "f":
+            unused = {0x4a43000 + 64 * slot for slot in range(70)} - set(pointers.values())
+            pointers[owner] = rng.choice(sorted(unused))
+        calls.append((old, size, pointers.get(owner, 0)))
+    return calls, text([f"operations: {steps}", *heap.packing(), "skipped events: 0"])
+
+
+def mtrace(seed, steps=600):
+    calls, summary = program_calls(seed, steps)
+    records = [record for old, size, new in calls for record in
+               ([f"- {old:#x}"] if not new else [f"< {old:#x}", f"> {new:#x} {size:#x}"] if old
+                else [f"+ {new:#x} {size:#x}"])]
+    return text(["= Start", *(f"@ ./app:[0x1302] {record}" for record in records), "= End"]), summary
+
+
+def valgrind(seed, steps=600):
+    calls, summary = program_calls(seed, steps)
+    lines = [f"free({old:#x})" if not new else f"realloc({old:#x},{size}) = {new:#x}" if old
+             else f"{('malloc', '_Znwm', '_Znam')[size % 3]}({size}) = {new:#x}" for old, size, new in calls]
+    return text(["==71== Memcheck, a memory error detector", *(f"--71-- {line}" for line in lines)]), summary
+
+
+def ltrace(seed, steps=600):
+    calls, summary = program_calls(seed, steps)
+    lines = [f"free({old:#x})   = <void>" if not new else f"realloc({old:#x}, {size})   = {new:#x}" if old
+             else f"calloc(1, {size})   = {new:#x}" for old, size, new in calls]
+    return text([*(f"app->{line}" for line in lines), "+++ exited (status 0) +++"]), summary
+
+
+def headerless(seed, steps=600):
+    script, summary = rep(seed, steps)
+    return script.split("\n", 4)[4], summary
+
+
+def perf_trace(seed, steps=600):
+    script, summary = ftrace(seed, steps)
+    events = [line.split(": ", 2)[1:] for line in script.splitlines()]
+    return text(f"  0.{step:03} ls/117 kmem:{name}({fields.replace(' ', ', ').replace('=', ': ')})"
+                for step, (name, fields) in enumerate(events)), summary
+
+
+FORMATS = [tags, native, buddy, partitions, ring, holes, rep, ftrace, mtrace]
+
+# These run on into what follows them, if that is of their own kind or, for the first two, no command.
+LOOSE_FORMATS = [valgrind, ltrace, headerless, perf_trace]
+EVERY_FORMAT = FORMATS + LOOSE_FORMATS

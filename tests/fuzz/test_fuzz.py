@@ -5,6 +5,8 @@ import struct
 import subprocess
 import unittest
 
+import models
+from log_samples import LINUX, PROGRAMS, REFUSED
 from support import BUILD, TREE
 
 
@@ -14,6 +16,10 @@ def script_seeds():
         for path in TREE.glob(pattern):
             for mode in range(4):  # the target takes its mode from the length
                 yield path.read_bytes() + b"\n" * mode
+    logs = [path.read_bytes()[:5000] for path in (TREE / "tests/faults").glob("*.txt")]
+    logs += [log.encode() for log in (*LINUX, *PROGRAMS)] + list(REFUSED)
+    logs += [generate(1, 20)[0].encode() for generate in models.EVERY_FORMAT]
+    yield from (log + b"\n" * mode for log in logs for mode in range(4))
     yield "HEAP 64\nALLOC 1 8\nSHOW\n".encode("utf-16")
     yield b"HE\t\tALL\t1 8\x1b[D\x1b[3~\x7f\r\x1b[A\x01\x0b\x15\x17\x03\x04"
 

@@ -55,6 +55,11 @@ BAD_LINES = {
     "BUDDY 10 4": "RAM size 10 is not a multiple of the smallest block, 4",
     "BUDDY 0x10000000000 1": "out of memory for this buddy allocator: pass --memory",
     "RING 2 ffffffffffffffff": "a pool of 2 at ffffffffffffffff does not fit in 64 bits",
+    "HOLES FIT best": "HOLES needs the size of at least one hole",
+    "HOLES 8K 0": "size must be at least 1, not 0",
+    "HOLES 8K FIT best 9K": "FIT must come after the sizes",
+    "HOLES 8589934591G 1G": "the holes do not fit",
+    "f 1": "unknown command 'f'",
     "m 0": "size must be at least 1, not 0",
     "malloc 8": "malloc needs a buddy allocator",
     "1/1/1/10": "a partition request needs a header",
@@ -72,6 +77,8 @@ BAD_SCRIPTS = {
     "1\n10\n1/1/1\n": ("", "3: a request has four fields"),
     "4\n10\n1/1/1/5\n": ("", "1: the algorithm must be 1"),
     "BUDDY 8 1\nALLOC 1 8\n": ("", "2: ALLOC is not part of a buddy script"),
+    "HOLES 8\nALLOC 1 2 3\n": ("", "2: among given holes the command is ALLOC ID SIZE"),
+    "HOLES 8\nALLOC 1 2\nALLOC 1 2\n": ("object 1 in hole 1, 6 left\n", "3: object 1 is still allocated, from line 2"),
     "RING\nf 10\n": ("", "2: the command is f SIZE ADDRESS"),
 }
 
@@ -96,7 +103,7 @@ class Spellings(Case):
         self.assert_same_text(self.results(numbered), expected)
 
 
-for _generate in models.FORMATS:
+for _generate in models.EVERY_FORMAT:
     setattr(Spellings, f"test_{_generate.__name__}",
             lambda self, generate=_generate: self.check_every_spelling(generate))
 

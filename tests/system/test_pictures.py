@@ -3,7 +3,7 @@ import json
 from xml.etree import ElementTree
 
 import models
-from support import EXAMPLES, TREE, Case, kheap
+from support import EXAMPLES, KHEAP, TREE, Case, kheap, run
 
 
 def table(output):
@@ -37,7 +37,7 @@ class Events(Case):
         self.assertEqual(listed, printed)
 
     def test_results_are_those_of_a_plain_run(self):
-        for generate in models.FORMATS:
+        for generate in models.EVERY_FORMAT:
             script, expected = generate(4, 40)
             events = map(json.loads, kheap("run", "--json", stdin=script).stdout.splitlines())
             self.assert_same_text("".join(event["result"] for event in events), expected)
@@ -80,10 +80,33 @@ class Compare(Case):
         rows = self.compare("ALLOC 1 8\nALLOC 2 8\nFREE 1\nALLOC 3 8\n")
         self.assertEqual(rows["worst"], ["0", "32", "50.0%", "0.0%"])
 
+    def test_given_holes_also_show_where_each_object_went(self):
+        done = kheap("compare", "-", stdin="HOLES 5 3\nALLOC 1 3\nALLOC 2 5\nALLOC 2 2\n")
+        self.assertEqual(done.stdout.split("\n\n")[1], "object  size   first    next    best   worst\n"
+                                                       "1          3  hole 1  hole 1  hole 2  hole 1\n"
+                                                       "2          5  failed  failed  hole 1  failed\n"
+                                                       "2          2  hole 1  hole 1       -  hole 2\n")
+
     def test_there_is_nothing_to_compare_in_a_buddy_script(self):
         done = kheap("compare", EXAMPLES / "buddy.txt")
         self.assertEqual((done.returncode, done.stdout), (2, ""))
         self.assertIn("no fit policy", done.stderr)
+
+
+class Limits(Case):
+    def test_an_endless_input_is_refused_within_a_small_address_space(self):
+        for line, command, limit in (("ALLOC 1 8", "view - -o out.html", "2,000,000 lines"),
+                                     ("#" * 999, "view - -o out.html", "256 MiB"),
+                                     ("ALLOC 1 8", "compare -", "512 MiB")):
+            done = run(["sh", "-c", f'ulimit -v 2500000; yes "{line}" | "$@" {command}', "sh", *KHEAP],
+                       cwd=self.folder())
+            self.assertEqual(done.returncode, 2)
+            self.assertRegex(done.stderr, f"^kheap: <stdin>: {command.split()[0]} takes at most {limit}: ")
+
+    def test_view_and_compare_do_not_wait_for_long_listings(self):
+        script = "HEAP 300M\nALLOC 1 8\n" + "SHOW\n" * 100  # 70 GB of output
+        self.assertEqual(kheap("view", "-", "-o", self.folder() / "out.svg", stdin=script).returncode, 0)
+        self.assertEqual(kheap("compare", "-", stdin=script).returncode, 0)
 
 
 class StillPicture(Case):
@@ -95,6 +118,12 @@ class StillPicture(Case):
         self.assertEqual(sum("block" in part.get("class", "") for part in picture), 4)
         self.assertIn("<b>&.txt", picture.itertext())
         self.assertIn("# </svg>?: needs 16; 24 free in 3 blocks, largest 8", "".join(picture.itertext()))
+
+    def test_it_names_given_holes_and_draws_frames(self):
+        picture = self.folder() / "picture.svg"
+        for script, label in ((EXAMPLES / "holes.txt", "hole 5"), (TREE / "tests/faults/page-tail-free.txt", "frame")):
+            self.assertEqual(kheap("view", script, "-o", picture).returncode, 0)
+            self.assertIn(label, ElementTree.parse(picture).getroot().itertext())
 
     def test_the_picture_in_the_docs_is_current(self):
         picture = self.folder() / "native.svg"

@@ -46,7 +46,7 @@ class Cases(Case):
 
 class Models(Case):
     def test_random_scripts(self):
-        for generate in models.FORMATS:
+        for generate in models.EVERY_FORMAT:
             with self.subTest(generate.__name__):
                 scripts, outputs = zip(*(generate(seed) for seed in range(8)))
                 # Each script's header ends the one before; a trace needs telling.
@@ -57,6 +57,14 @@ class Models(Case):
     def test_one_format_after_another(self):
         scripts, outputs = zip(*(generate(9, 30) for generate in models.FORMATS + [models.partitions] * 2))
         self.assert_same_text(kheap("run", stdin="".join(scripts)).stdout, "".join(outputs))
+
+    def test_given_holes_under_each_fit(self):
+        scripts, outputs = zip(*map(models.holes, range(56)))
+        self.assert_same_text(self.results("".join(scripts)), "".join(outputs))
+
+    def test_sizes_print_in_the_first_holes_unit_where_they_are_whole(self):
+        self.assertEqual(self.results("HOLES 1 MB,3Mb, 0x400000\nALLOC 1 2M\nALLOC 2 1024 kb\nALLOC 3 512KB\n"),
+                         "object 1 in hole 2, 1M left\nobject 2 in hole 1, 0M left\nobject 3 in hole 2, 524288 left\n")
 
     def test_ring_failures_go_to_standard_error(self):
         done = kheap("run", stdin="m 10001\nf 1 0\n")

@@ -15,6 +15,12 @@ static const char *const scripts[] = {
     "RING 1000\nm 100\nm 100\nf 100 f00\n",
     "0\n3\n4\n1\na 0 100\na 1 20\nr 0 300\nf 1\n",
     "kmalloc: ptr=10a0 bytes_req=64\nmm_page_alloc: pfn=0x52 order=1\nkfree: ptr=10a0\n",
+    "mm_page_alloc: pfn=0x50 order=2\nmm_page_free: pfn=0x51 order=0\n",
+    "HOLES 10 20 30 FIT best\nALLOC 1 15\nALLOC 2 5\nFREE 1\n",
+    "a 0 100\nr 0 300\nf 0\n",
+    "+ 0x10 0x20\n< 0x10\n> 0x40 0x80\n",
+    "--7-- malloc(8) = 0x10\n--7-- free(0x10)\n",
+    "malloc(8) = 0x5010\nfree(0x5010) = <void>\n",
 };
 
 struct outcome {

@@ -38,6 +38,8 @@ package gdb                        gdb
 package git                        git
 package libopenblas0-pthread       /usr/lib/*/openblas-pthread/libopenblas.so.0
 package rustc                      /usr/bin/rustc
+package ltrace                     ltrace
+package valgrind                   valgrind
 package man-db                     man
 package perl                       perl
 package pkg-config                 pkg-config
