@@ -51,7 +51,7 @@ static bool take_item(struct items *items, struct sink *text)
 
 static bool next_item_is(struct items items, const char *const *choices)
 {
-    char word[SIZE_LENGTH + 1];
+    char word[SIZE_LENGTH + 1] = "";
     take_item(&items, &(struct sink){.buffer = word, .capacity = SIZE_LENGTH});
     while (*choices && !word_is(word, *choices))
         choices++;
@@ -68,7 +68,7 @@ static bool read_size(struct diagnostics *errors, struct items *items, struct si
 {
     static const char *const units[] = {"B", "K", "KB", "M", "MB", "G", "GB", NULL};
     static const struct argument argument = {"size", SIZE_NOTATION, 1, MOST_TOTAL};
-    char word[SIZE_LENGTH + 1];
+    char word[SIZE_LENGTH + 1] = "";
     struct sink text = {.buffer = word, .capacity = SIZE_LENGTH};
     take_item(items, &text);
     if (is_number(word, DECIMAL) && next_item_is(*items, units))
@@ -194,7 +194,7 @@ struct plan {
 
 static bool read_fit(struct diagnostics *errors, struct items *items, enum kh_fit *fit)
 {
-    char word[SIZE_LENGTH + 1];
+    char word[SIZE_LENGTH + 1] = "";
     take_item(items, &(struct sink){.buffer = word, .capacity = SIZE_LENGTH});
     if (!take_item(items, &(struct sink){.buffer = word, .capacity = SIZE_LENGTH}))
         return refuse(errors, "FIT needs a value");
@@ -205,7 +205,7 @@ static bool read_fit(struct diagnostics *errors, struct items *items, enum kh_fi
 
 static bool read_plan(struct diagnostics *errors, struct items items, struct plan *plan)
 {
-    struct size size;
+    struct size size = {0};
     *plan = (struct plan){.fit = KH_FIRST_FIT};
     for (; !next_item_is(items, (const char *const[]){"", "FIT", NULL}); plan->count++) {
         if (!read_size(errors, &items, &size))

@@ -219,7 +219,8 @@ bool read_linux_field(struct diagnostics *errors, const struct linux_line *event
         return read_number(errors, text, argument, value);
 
     char bare[LONGEST_VALUE + 1] = "";
-    memcpy(bare, text, MIN(strlen(text) - 1, LONGEST_VALUE)); /* less its comma or bracket */
+    for (size_t i = 0; i < LONGEST_VALUE && text[i] && text[i] != ',' && text[i] != ')'; i++)
+        bare[i] = text[i];
     if (argument->most == UINT64_MAX && word_is(bare, "-1"))
         return (*value = UINT64_MAX);
     return read_number(errors, bare, argument, value);

@@ -62,7 +62,9 @@ static bool replay_alloc(struct script *script, const struct line *line, bool re
 static char letter_of(const struct line *line)
 {
     char letter = to_lower(line->words[0][0]);
-    return !line->words[0][1] && (letter == 'a' || letter == 'r' || letter == 'f') ? letter : '\0';
+    if (line->words[0][1] || (letter != 'a' && letter != 'r' && letter != 'f'))
+        return 0;
+    return letter;
 }
 
 static bool claim_operation(struct script *script, struct line *line)
