@@ -1,3 +1,4 @@
+#include "arch/x86.h"
 #include "console/console.h"
 #include "lib/string.h"
 #include "memory/frames.h"
@@ -6,6 +7,8 @@
 #include "shell/platform.h"
 #include "shell_glue/glue.h"
 #include "startup/smp.h"
+
+#define INPUT_BETWEEN_FLUSHES ((size_t)128 << 10)
 
 static struct session session;
 static char input[16 << 10];
@@ -29,6 +32,19 @@ static void run_selftest_option(const char *suite)
     run_text(text, command.used);
 }
 
+/*
+ * QEMU enlarges its TLB only when it is flushed, and it starts small. Without this, a script with
+ * much live data would spend its time in misses.
+ */
+static void let_the_tlb_grow(size_t more_input)
+{
+    static size_t since_flush;
+    if ((since_flush += more_input) >= INPUT_BETWEEN_FLUSHES) {
+        since_flush = 0;
+        flush_tlb();
+    }
+}
+
 static void run_console(bool with_prompt)
 {
     if (with_prompt) {
@@ -38,6 +54,7 @@ static void run_console(bool with_prompt)
     }
     size_t count = 0;
     while (session_feed(&session, input, count) && (count = console_read(input, sizeof input))) {
+        let_the_tlb_grow(count);
         if (with_prompt)
             platform_watch_for_interrupt();
     }
