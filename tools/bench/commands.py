@@ -71,7 +71,8 @@ def _seconds(script: str, command: str = "run") -> float:
     times = []
     for _ in range(ROUNDS):
         start = time.monotonic()
-        subprocess.run([*measure.KHEAP, command, *TIMEOUT, str(path)], stdout=subprocess.PIPE, check=True)
+        subprocess.run([*measure.KHEAP, *command.split(), *TIMEOUT, str(path)], stdout=subprocess.PIPE,
+                       check=True)
         times.append(time.monotonic() - start)
     return median(times)
 
@@ -90,7 +91,7 @@ def run() -> None:
         *_with_scaling("300,000 buddy operations", _buddy_script, 300_000, 2),
         *_with_scaling("300,000 ALLOC and FREE commands", _tag_script, 300_000, 2),
         *_with_scaling("SHOW of a 16 MiB heap", _show_script, 16 << 20, 3),
-        *_with_scaling("Best fit among 60,000 holes", _best_fit_script, 60_000, 3),
+        *_with_scaling("Best fit among 60,000 holes", _best_fit_script, 60_000, 3, "run --memory 2G"),
         *_with_scaling("compare, 50,000 partition requests", _partition_script, 50_000, 5, "compare")])
     print("\n### In the kernel\n\n```text", flush=True)
     subprocess.run([*measure.KHEAP, "run", "--icount", *TIMEOUT], input=b"BENCH", check=True)
