@@ -1,5 +1,6 @@
 #include "text/line.h"
 
+#include "lib/hot.h"
 #include "lib/string.h"
 #include "text/utf8.h"
 
@@ -73,7 +74,7 @@ static bool is_prompt(const char *word)
     return (word[0] == '>' && !word[1]) || word_is(word, "kheap>");
 }
 
-void line_split(struct line *line, const char *text, size_t length)
+WITHIN_A_PAGE void line_split(struct line *line, const char *text, size_t length)
 {
     const char *end = text + length;
     char *word = line->text;

@@ -1,5 +1,6 @@
 #include "text/number.h"
 
+#include "lib/hot.h"
 #include "text/line.h"
 
 static unsigned digit_value(char digit)
@@ -20,7 +21,7 @@ unsigned suffix_shift(const char *suffix)
     return 0;
 }
 
-bool number_parse(const char *word, enum notation notation, struct number *number)
+WITHIN_A_PAGE bool number_parse(const char *word, enum notation notation, struct number *number)
 {
     unsigned base = notation == HEX ? 16 : 10;
     uint64_t value = 0;

@@ -1,5 +1,6 @@
 #include "shell/formats/linux_line.h"
 
+#include "lib/hot.h"
 #include "lib/string.h"
 #include "text/scan.h"
 
@@ -71,7 +72,7 @@ static bool ends_stamp(const struct line *line, size_t i, bool within)
 
 /* The first word after a time stamp is the event's name, so nothing that follows it can pose as
  * one. */
-static struct linux_line event_in(const struct line *line, bool within)
+static WITHIN_A_PAGE struct linux_line event_in(const struct line *line, bool within)
 {
     struct linux_line event = {NOT_LINUX};
     size_t count = line->count_with_comment; /* a task's name may have a '#' in it */
@@ -199,8 +200,8 @@ static bool is_null(const char *text)
            word_after(text, "NULL");
 }
 
-bool read_linux_field(struct diagnostics *errors, const struct linux_line *event,
-                      const struct argument *argument, uint64_t *value)
+WITHIN_A_PAGE bool read_linux_field(struct diagnostics *errors, const struct linux_line *event,
+                                    const struct argument *argument, uint64_t *value)
 {
     const char *text = value_of(event, argument->name);
     const char *last = event->count ? event->words[event->count - 1] : event->joined;

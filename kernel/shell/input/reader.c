@@ -1,5 +1,6 @@
 #include "shell/input/reader.h"
 
+#include "lib/hot.h"
 #include "lib/string.h"
 
 static void keep(struct reader *reader, const char *text, size_t length)
@@ -21,7 +22,7 @@ static void end_line(struct reader *reader, const char *text, size_t length)
     reader->take_line(reader->context, text, length);
 }
 
-static void take_text(void *context, const char *text, size_t length)
+static WITHIN_A_PAGE void take_text(void *context, const char *text, size_t length)
 {
     struct reader *reader = context;
     for (const char *end = text + length; text < end;) {
