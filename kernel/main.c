@@ -1,7 +1,7 @@
 /* The boot order. */
-#include "arch/acpi.h"
 #include "arch/interrupts.h"
 #include "arch/paging.h"
+#include "arch/power.h"
 #include "arch/traps.h"
 #include "arch/x86.h"
 #include "console/console.h"
@@ -19,10 +19,13 @@ struct boot_info boot_info;
 /* Called by boot/entry.S. */
 _Noreturn void kernel_main(uint32_t magic, uint32_t information);
 
-static void read_boot_information(uint32_t magic, uint32_t address)
+/* ACPI is read even after a bad hand-over, so that the panic can power off. */
+static void read_firmware_tables(uint32_t magic, uint32_t address, struct acpi *acpi)
 {
-    const char *error =
-        multiboot_parse(&boot_info, (struct physical_memory){0, BOOT_MAPPED_BYTES}, magic, address);
+    const struct physical_memory memory = {0, BOOT_MAPPED_BYTES};
+    const char *error = multiboot_parse(&boot_info, memory, magic, address);
+    acpi_read(acpi, memory, boot_info.acpi_root_pointer);
+    power_init(&acpi->off);
     if (error)
         panic("bad Multiboot information: %s", error);
 }
@@ -44,19 +47,19 @@ static void open_console(enum link_kind link, bool has_uart)
 void kernel_main(uint32_t magic, uint32_t information)
 {
     struct options options;
+    struct acpi acpi;
 
     bool has_uart = uart_init();
     traps_init(panic_in);
     set_cpu_number(&(const unsigned){0});
     interrupts_init(UART_IRQ);
-    read_boot_information(magic, information);
+    read_firmware_tables(magic, information, &acpi);
     options_read(&options, &boot_info);
-    acpi_init(boot_info.acpi_root_pointer);
     paging_protect_kernel();
     frames_init(&boot_info.memory);
     kernel_heap_init(options.debug, options.caches);
     vmalloc_init();
-    smp_init();
+    smp_init(&acpi);
     open_console(options.link, has_uart);
     console_exit(run_shell(&options));
 }

@@ -1,8 +1,9 @@
 #include "arch/interrupts.h"
 
-#include <stdbool.h>
+#include <stdatomic.h>
 #include <stddef.h>
 
+#include "arch/apic.h"
 #include "arch/layout.h"
 #include "arch/x86.h"
 #include "lib/string.h"
@@ -13,22 +14,9 @@
 #define PIC_CASCADE_LINE     2
 #define PIC_8086_AUTO_FINISH 0x03
 
-#define APIC_BASE 0xfee00000
-
-enum apic_register {
-    APIC_ID = 0x20,
-    APIC_END_OF_INTERRUPT = 0xb0,
-    APIC_SPURIOUS = 0xf0,
-    APIC_COMMAND = 0x300,
-    APIC_DESTINATION = 0x310,
-    APIC_TIMER = 0x320,
-    APIC_LINE0 = 0x350,
-    APIC_TIMER_COUNT = 0x380,
-    APIC_TIMER_DIVIDER = 0x3e0
-};
-
 #define APIC_ENABLE          0x100
 #define APIC_DIVIDE_BY_1     0xb
+#define APIC_MASKED          0x10000
 #define APIC_TIMER_PERIODIC  0x20000
 #define TICKS_IN_MICROSECOND 1000
 
@@ -36,9 +24,7 @@ enum apic_register {
 #define DELIVER_INIT     0x500
 #define DELIVER_STARTUP  0x600
 #define DELIVER_FROM_PIC 0x700
-#define DELIVERY_PENDING 0x1000
 #define LEVEL_ASSERT     0x4000
-#define TO_ALL_OTHERS    0xc0000
 
 #define INIT_MICROSECONDS    10000
 #define STARTUP_MICROSECONDS 200
@@ -47,12 +33,20 @@ enum apic_register {
 #define NAP_STEP         50U /* microseconds */
 #define LONGEST_NAP      20000U
 
-static bool can_nap;                             /* not before the APIC is set up, nor in a panic */
-static void (*timer_ticks[UINT8_MAX + 1])(void); /* by APIC id */
+static bool has_timer; /* not before the APIC is set up, nor in a panic */
+static atomic_uint online = 1;
 
-static volatile uint32_t *apic(enum apic_register offset)
+static struct {
+    uint32_t apic_id;
+    void (*tick)(void);
+} cpus[MOST_CPUS];
+
+/* Its mask can be read back, where an empty port cannot. */
+static bool has_pic(void)
 {
-    return (volatile uint32_t *)(uintptr_t)(APIC_BASE + offset);
+    const uint8_t all_but_cascade = (uint8_t) ~(1U << PIC_CASCADE_LINE);
+    port_write8(PIC_FIRST + 1, all_but_cascade);
+    return port_read8(PIC_FIRST + 1) == all_but_cascade;
 }
 
 static void program_pic(uint16_t port, uint8_t vector, uint8_t cascade, uint8_t mask)
@@ -64,91 +58,137 @@ static void program_pic(uint16_t port, uint8_t vector, uint8_t cascade, uint8_t 
     port_write8(port + 1, mask);
 }
 
-void interrupts_init_cpu(void)
+static void set_up_apic(unsigned cpu)
 {
-    *apic(APIC_SPURIOUS) = APIC_ENABLE | VECTOR_SPURIOUS;
-    *apic(APIC_TIMER_COUNT) = 0; /* UEFI leaves its timer running */
-    *apic(APIC_TIMER_DIVIDER) = APIC_DIVIDE_BY_1;
+    apic_write(APIC_SPURIOUS, APIC_ENABLE | VECTOR_SPURIOUS);
+    apic_write(APIC_PRIORITY, 0);
+    apic_write(APIC_TIMER_COUNT, 0); /* UEFI leaves its timer running */
+    apic_write(APIC_TIMER_DIVIDER, APIC_DIVIDE_BY_1);
+    cpus[cpu].apic_id = apic_id();
+}
+
+unsigned interrupts_init_cpu(void)
+{
+    apic_match_mode();
+    set_up_apic(online);
+    return online++;
 }
 
 void interrupts_init(unsigned irq)
 {
-    program_pic(PIC_FIRST, VECTOR_PIC, 1 << PIC_CASCADE_LINE, (uint8_t) ~(1U << irq));
-    program_pic(PIC_SECOND, VECTOR_PIC + 8, PIC_CASCADE_LINE, UINT8_MAX);
-    interrupts_init_cpu();
-    *apic(APIC_LINE0) = DELIVER_FROM_PIC;
-    can_nap = true;
+    bool uses_pic = has_pic();
+    if (uses_pic) {
+        program_pic(PIC_FIRST, VECTOR_PIC, 1 << PIC_CASCADE_LINE, (uint8_t) ~(1U << irq));
+        program_pic(PIC_SECOND, VECTOR_PIC + 8, PIC_CASCADE_LINE, UINT8_MAX);
+    }
+    if (!apic_find())
+        return;
+    set_up_apic(0);
+    apic_write(APIC_LINE0, uses_pic ? DELIVER_FROM_PIC : APIC_MASKED);
+    has_timer = true;
 }
 
 /* Most interrupts are only there to end a HLT. */
 void interrupt_handle(unsigned vector)
 {
-    void (*tick)(void) = timer_ticks[cpu_apic_id()];
+    void (*tick)(void) = cpus[cpu_number()].tick;
     if (vector == VECTOR_TIMER && tick)
         tick();
     if (vector == VECTOR_TIMER || vector == VECTOR_WAKE)
-        *apic(APIC_END_OF_INTERRUPT) = 0;
+        apic_write(APIC_END_OF_INTERRUPT, 0);
 }
 
-/* Any other interrupt ends it early. */
+static void set_timer(uint32_t mode, uint32_t microseconds)
+{
+    apic_write(APIC_TIMER, VECTOR_TIMER | mode);
+    apic_write(APIC_TIMER_COUNT, microseconds * TICKS_IN_MICROSECOND);
+}
+
 void nap(uint32_t microseconds)
 {
-    *apic(APIC_TIMER) = VECTOR_TIMER;
-    *apic(APIC_TIMER_COUNT) = microseconds * TICKS_IN_MICROSECOND;
-    wait_for_interrupt();
+    if (has_timer) {
+        set_timer(0, microseconds);
+        wait_for_interrupt();
+    } else {
+        spin_hint();
+    }
+}
+
+void delay(uint32_t microseconds)
+{
+    nap(microseconds);
+    while (has_timer && apic_read(APIC_TIMER_LEFT) != 0)
+        spin_hint();
 }
 
 void back_off(unsigned attempt)
 {
-    if (attempt >= POLLS_BEFORE_NAP && can_nap)
+    if (attempt >= POLLS_BEFORE_NAP)
         nap(MIN(attempt - POLLS_BEFORE_NAP + 1, LONGEST_NAP / NAP_STEP) * NAP_STEP);
 }
 
 void timer_start(uint32_t microseconds, void (*tick)(void))
 {
-    timer_ticks[cpu_apic_id()] = tick;
-    *apic(APIC_TIMER) = VECTOR_TIMER | APIC_TIMER_PERIODIC;
-    *apic(APIC_TIMER_COUNT) = microseconds * TICKS_IN_MICROSECOND;
+    if (!has_timer)
+        return;
+    cpus[cpu_number()].tick = tick;
+    set_timer(APIC_TIMER_PERIODIC, microseconds);
     interrupts_restore(FLAG_INTERRUPTS);
 }
 
 void timer_stop(void)
 {
     interrupts_disable();
-    *apic(APIC_TIMER_COUNT) = 0;
-    timer_ticks[cpu_apic_id()] = NULL;
+    if (has_timer)
+        apic_write(APIC_TIMER_COUNT, 0);
+    cpus[cpu_number()].tick = NULL;
 }
 
-uint32_t cpu_apic_id(void)
+bool timer_is_present(void)
 {
-    return *apic(APIC_ID) >> 24;
+    return has_timer;
 }
 
-static void send(uint32_t apic_id, uint32_t command)
+unsigned cpus_online(void)
 {
-    *apic(APIC_DESTINATION) = apic_id << 24;
-    *apic(APIC_COMMAND) = command | LEVEL_ASSERT;
-    while (*apic(APIC_COMMAND) & DELIVERY_PENDING)
-        spin_hint();
+    return online;
 }
 
-void cpu_send_startup(uint32_t apic_id, uintptr_t page)
+bool cpu_can_be_started(uint32_t id)
 {
-    send(apic_id, DELIVER_INIT);
-    nap(INIT_MICROSECONDS);
+    return has_timer && id != cpus[0].apic_id && apic_can_reach(id);
+}
+
+void cpu_park(uint32_t id)
+{
+    apic_send(id, DELIVER_INIT | LEVEL_ASSERT);
+    delay(INIT_MICROSECONDS);
+}
+
+void cpu_send_startup(uint32_t id, uintptr_t page)
+{
+    cpu_park(id);
     for (int attempt = 0; attempt < 2; attempt++) {
-        send(apic_id, DELIVER_STARTUP | (uint32_t)(page >> PAGE_SHIFT));
-        nap(STARTUP_MICROSECONDS);
+        apic_send(id, DELIVER_STARTUP | LEVEL_ASSERT | (uint32_t)(page >> PAGE_SHIFT));
+        delay(STARTUP_MICROSECONDS);
+    }
+}
+
+static void send_to_others(uint32_t command)
+{
+    for (unsigned cpu = 0; online > 1 && cpu < online; cpu++) {
+        if (cpus[cpu].apic_id != apic_id())
+            apic_send(cpus[cpu].apic_id, command | LEVEL_ASSERT);
     }
 }
 
 void cpus_wake_others(void)
 {
-    send(0, TO_ALL_OTHERS | VECTOR_WAKE);
+    send_to_others(VECTOR_WAKE);
 }
 
 void cpus_stop_others(void)
 {
-    can_nap = false;
-    send(0, TO_ALL_OTHERS | DELIVER_NMI);
+    has_timer = false;
+    send_to_others(DELIVER_NMI);
 }

@@ -12,6 +12,14 @@
 #define PAGE_WRITABLE 0x02
 #define PAGE_HUGE     0x80
 
+#define MSR_EFER        0xc0000080
+#define EFER_LONG_MODE  (1 << 8)
+#define EFER_NO_EXECUTE (1 << 11)
+
+/* QEMU's isa-debug-exit. The base keeps its status clear of 0 and 1, which it gives by itself. */
+#define DEBUG_EXIT_PORT 0xf4
+#define DEBUG_EXIT_BASE 0x10
+
 #define STACK_GUARD_BYTES PAGE_BYTES
 #define STACK_BYTES       0x10000
 #define FAULT_STACK_BYTES 0x4000

@@ -9,8 +9,13 @@
 #define BOOT_MAPPED_BYTES (UINT64_C(4) << 30)
 #define NOT_MAPPED        UINT64_MAX
 
-/* Unmaps page 0 and the stack guards; makes code read-only, and nothing else executable. */
+/* Unmaps page 0 and the stack guards; makes code read-only and, if it can, nothing else executable.
+ */
 void paging_protect_kernel(void);
+bool paging_can_forbid_execution(void);
+
+/* Turns caching off for the huge page around a register, which is below BOOT_MAPPED_BYTES. */
+void paging_mark_device(uint64_t address);
 
 struct table_frames {
     void *(*alloc)(unsigned order);

@@ -83,15 +83,27 @@ static inline void wait_for_interrupt(void)
     __asm__ volatile("sti; hlt; cli" : : : "memory");
 }
 
+static inline uint64_t read_msr(uint32_t number)
+{
+    uint32_t low;
+    uint32_t high;
+    __asm__ volatile("rdmsr" : "=a"(low), "=d"(high) : "c"(number) : "memory");
+    return (uint64_t)high << 32 | low;
+}
+
+static inline void write_msr(uint32_t number, uint64_t value)
+{
+    __asm__ volatile("wrmsr"
+                     :
+                     : "c"(number), "a"((uint32_t)value), "d"((uint32_t)(value >> 32))
+                     : "memory");
+}
+
 /* GS points at the number, which must stay where it is. Loading GS afterwards would lose it. */
 static inline void set_cpu_number(const unsigned *number)
 {
     const uint32_t gs_base = 0xc0000101;
-    __asm__ volatile("wrmsr"
-                     :
-                     : "c"(gs_base), "a"((uint32_t)(uintptr_t)number),
-                       "d"((uint32_t)((uintptr_t)number >> 32))
-                     : "memory");
+    write_msr(gs_base, (uintptr_t)number);
 }
 
 static inline unsigned cpu_number(void)
@@ -99,6 +111,12 @@ static inline unsigned cpu_number(void)
     unsigned number;
     __asm__ volatile("mov %%gs:0, %0" : "=r"(number));
     return number;
+}
+
+/* Earlier stores become visible before anything later, even a write to the x2APIC. */
+static inline void full_fence(void)
+{
+    __asm__ volatile("mfence; lfence" : : : "memory");
 }
 
 static inline void spin_hint(void)

@@ -1,15 +1,12 @@
 #include "console/console.h"
 
-#include "arch/acpi.h"
+#include "arch/power.h"
 #include "arch/x86.h"
 #include "drivers/uart.h"
 #include "lib/string.h"
 
 #define LINK_GREETING "\x02kheap link 1\x03"
 #define CTRL_C        0x03
-
-#define DEBUG_EXIT_PORT 0xf4
-#define DEBUG_EXIT_BASE 0x10 /* keeps QEMU's status clear of 0 and 1, which it gives by itself */
 
 #define PROGRESS_BYTES ((uint64_t)64 << 10)
 
@@ -40,17 +37,21 @@ static void send_frame(enum channel channel, const void *bytes, size_t count)
     link->write(bytes, count);
 }
 
-static void send(enum channel channel, const char *bytes, size_t count)
+static void send_text(const char *bytes, size_t count)
 {
-    if (link) {
-        send_frame(channel, bytes, count);
-        return;
-    }
     for (size_t i = 0; i < count; i++) {
         if (bytes[i] == '\n')
             uart.write("\r", 1);
         uart.write(&bytes[i], 1);
     }
+}
+
+static void send(enum channel channel, const char *bytes, size_t count)
+{
+    if (link)
+        send_frame(channel, bytes, count);
+    else
+        send_text(bytes, count);
 }
 
 static void send_results(void *context, const char *bytes, size_t count)
@@ -155,7 +156,14 @@ void console_exit(unsigned status)
     if (link)
         send_frame(CHANNEL_EXIT, &(uint8_t){(uint8_t)status}, 1);
     (link ? link : &uart)->drain();
-    port_write8(DEBUG_EXIT_PORT, (uint8_t)(DEBUG_EXIT_BASE + status));
-    acpi_power_off();
+    port_write8(DEBUG_EXIT_PORT, (uint8_t)(DEBUG_EXIT_BASE + status)); /* nothing can ask for it */
+    console_halt(power_off());
+}
+
+void console_halt(const char *reason)
+{
+    const char *const parts[] = {"kheap has halted, and cannot power off: ", reason, "\n"};
+    for (size_t i = 0; i < COUNT_OF(parts); i++)
+        send_text(parts[i], strlen(parts[i]));
     halt_forever();
 }

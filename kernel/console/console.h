@@ -25,4 +25,7 @@ bool console_has_interrupt(void);
 /* Flushes, passes on the exit status, and powers off. */
 _Noreturn void console_exit(unsigned status);
 
+/* Says on COM1 that the machine is still on, and why. */
+_Noreturn void console_halt(const char *reason);
+
 #endif

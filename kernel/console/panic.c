@@ -1,5 +1,6 @@
 #include "console/panic.h"
 
+#include <cpuid.h>
 #include <stdatomic.h>
 
 #include "arch/interrupts.h"
@@ -11,6 +12,7 @@
 #include "lib/exit_status.h"
 
 #define DEEPEST_BACKTRACE 16
+#define NOBODY            0
 
 struct stack_frame {
     const struct stack_frame *caller;
@@ -30,9 +32,18 @@ static void print_code_address(uintptr_t address, unsigned within)
         sink_printf(out, "  0x%08lx ?\n", address);
 }
 
+/* By CPUID, which works at any stage of any CPU's start. */
+static unsigned cpu_identity(void)
+{
+    unsigned ignored;
+    unsigned information = 0;
+    __get_cpuid(1, &ignored, &information, &ignored, &ignored);
+    return information >> 24;
+}
+
 static bool is_readable(const struct stack_frame *frame)
 {
-    return (uintptr_t)frame % 8 == 0 && paging_translate((uintptr_t)frame) != NOT_MAPPED &&
+    return frame && (uintptr_t)frame % 8 == 0 && paging_translate((uintptr_t)frame) != NOT_MAPPED &&
            paging_translate((uintptr_t)&frame->return_address) != NOT_MAPPED;
 }
 
@@ -45,13 +56,22 @@ static _Noreturn void end_with_callers(const struct stack_frame *frame)
     console_exit(EXIT_PANIC);
 }
 
-/* The first CPU to panic stops the others, whose NMI brings them here. */
+/*
+ * The first CPU to panic stops the others, whose NMI brings them here. If it comes here again
+ * itself, it says no more than it must.
+ */
 static void begin(const char *format, va_list arguments)
 {
-    static atomic_flag panicking = ATOMIC_FLAG_INIT;
+    static atomic_uint panicking = NOBODY;
+    static bool has_failed_twice;
+    unsigned first = NOBODY;
     interrupts_disable();
-    if (atomic_flag_test_and_set(&panicking))
-        halt_forever();
+    if (!atomic_compare_exchange_strong(&panicking, &first, cpu_identity() + 1)) {
+        if (first != cpu_identity() + 1 || has_failed_twice)
+            halt_forever();
+        has_failed_twice = true;
+        console_halt("the panic itself failed");
+    }
     cpus_stop_others();
     sink_flush(&console_results);
     sink_text(out, "kernel panic: ");

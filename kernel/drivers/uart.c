@@ -11,6 +11,7 @@ enum uart_register {
     UART_LINE_CONTROL,
     UART_MODEM_CONTROL,
     UART_LINE_STATUS,
+    UART_IDENTITY = UART_FIFO_CONTROL,
     UART_DIVISOR_LOW = UART_DATA,
     UART_DIVISOR_HIGH = UART_INTERRUPTS
 };
@@ -21,15 +22,17 @@ enum uart_register {
 #define MODEM_READY_WITH_IRQ  0x0b /* DTR, RTS and OUT2 */
 #define INTERRUPT_ON_RECEIVE  0x01
 #define FIFO_ON_TRIGGER_AT_14 0xc7
+#define FIFO_WORKS            0xc0 /* an 8250 or 16450 has none, and the first 16550's is faulty */
 #define FIFO_BYTES            16
 
 #define STATUS_DATA_READY 0x01
 #define STATUS_CAN_SEND   0x20
 #define STATUS_ALL_SENT   0x40
-#define STATUS_NO_DEVICE  0xff
 
-#define SPINS_BEFORE_HALT 200
+#define SPINS_BEFORE_NAP 200
+#define NAP_MICROSECONDS 20000
 
+static bool is_present;
 static size_t burst_bytes = 1;
 
 bool uart_init(void)
@@ -40,13 +43,17 @@ bool uart_init(void)
     port_write8(UART_LINE_CONTROL, LINE_8N1);
     port_write8(UART_MODEM_CONTROL, MODEM_READY_WITH_IRQ);
     port_write8(UART_INTERRUPTS, 0);
-    return port_read8(UART_LINE_STATUS) != STATUS_NO_DEVICE;
+    is_present = port_read8(UART_LINE_CONTROL) == LINE_8N1;
+    return is_present;
 }
 
 void uart_enable_fifo(void)
 {
     port_write8(UART_FIFO_CONTROL, FIFO_ON_TRIGGER_AT_14);
-    burst_bytes = FIFO_BYTES;
+    if ((port_read8(UART_IDENTITY) & FIFO_WORKS) == FIFO_WORKS)
+        burst_bytes = FIFO_BYTES;
+    else
+        port_write8(UART_FIFO_CONTROL, 0);
 }
 
 static size_t uart_read(char *bytes, size_t capacity)
@@ -57,19 +64,22 @@ static size_t uart_read(char *bytes, size_t capacity)
     return count;
 }
 
-/* Enabling the interrupt raises it if a byte is waiting, so none can be slept through. */
+/*
+ * Enabling the interrupt raises it if a byte is waiting, so none can be slept through. The nap has
+ * an end, for machines on which that line leads nowhere.
+ */
 static void uart_wait(unsigned attempt)
 {
-    if (attempt < SPINS_BEFORE_HALT)
+    if (attempt < SPINS_BEFORE_NAP)
         return;
     port_write8(UART_INTERRUPTS, INTERRUPT_ON_RECEIVE);
-    wait_for_interrupt();
+    nap(NAP_MICROSECONDS);
     port_write8(UART_INTERRUPTS, 0);
 }
 
 static void wait_for_status(uint8_t status)
 {
-    for (unsigned attempt = 0; !(port_read8(UART_LINE_STATUS) & status); attempt++)
+    for (unsigned attempt = 0; is_present && !(port_read8(UART_LINE_STATUS) & status); attempt++)
         back_off(attempt);
 }
 

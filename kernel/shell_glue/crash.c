@@ -2,6 +2,7 @@
 #include <kheap/kmalloc.h>
 
 #include "arch/layout.h"
+#include "arch/paging.h"
 #include "arch/x86.h"
 #include "lib/string.h"
 #include "memory/vmalloc.h"
@@ -101,6 +102,8 @@ void run_crash(struct script *script, const struct line *line)
 
     int kind = read_choice(script->errors, "the kind", line->words[1], names);
     sink_flush(script->errors->results);
-    if (kind >= 0)
+    if (kind >= 0 && bugs[kind] == execute_data && !paging_can_forbid_execution())
+        refuse(script->errors, "this CPU has no NX bit, so it would run the data");
+    else if (kind >= 0)
         bugs[kind]();
 }

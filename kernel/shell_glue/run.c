@@ -1,3 +1,4 @@
+#include "arch/interrupts.h"
 #include "arch/x86.h"
 #include "console/console.h"
 #include "lib/string.h"
@@ -49,7 +50,7 @@ static void run_console(bool with_prompt)
 {
     if (with_prompt) {
         sink_printf(&console_results, "\nkheap %s: %lu MiB, %u CPU%s. Try HELP.\n", KH_VERSION,
-                    frames_total_bytes() >> 20, smp_cpu_count(), plural(smp_cpu_count()));
+                    frames_total_bytes() >> 20, cpus_online(), plural(cpus_online()));
         session_prompt(&session);
     }
     size_t count = 0;
@@ -58,6 +59,15 @@ static void run_console(bool with_prompt)
         if (with_prompt)
             platform_watch_for_interrupt();
     }
+}
+
+static void report_lost_cpus(void)
+{
+    struct smp_losses lost = smp_losses();
+    if (lost.count)
+        sink_printf(&console_diagnostics, "going on without %u CPU%s, from APIC id %u: %s\n",
+                    lost.count, plural(lost.count), lost.apic_id, lost.cause);
+    sink_flush(&console_diagnostics);
 }
 
 enum exit_status run_shell(const struct options *options)
@@ -80,6 +90,7 @@ enum exit_status run_shell(const struct options *options)
                     options->unknown);
         sink_flush(&console_diagnostics);
     }
+    report_lost_cpus();
     faults.nth = options->fail_nth;
     platform_use_faults(faults.nth ? &faults : NULL);
     kernel_heap_on_misuse(report_in_session);

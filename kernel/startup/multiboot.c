@@ -43,6 +43,7 @@ struct parser {
     struct boot_info *info;
     struct physical_memory memory;
     const char *error;
+    uint64_t modules;
 };
 
 static bool require(struct parser *parser, bool condition, const char *error)
@@ -55,11 +56,10 @@ static bool require(struct parser *parser, bool condition, const char *error)
 /* A little-endian field; 0 after an error. */
 static uint64_t field(struct parser *parser, uint64_t address, size_t bytes)
 {
-    uint64_t value = 0;
-    require(parser, address + bytes <= parser->memory.limit, "it points outside memory");
-    while (bytes-- > 0 && !parser->error)
-        value = value << 8 | *(const uint8_t *)(parser->memory.base + (uintptr_t)address + bytes);
-    return value;
+    if (!require(parser, physical_holds(parser->memory, address, bytes),
+                 "it points outside memory"))
+        return 0;
+    return little_endian(physical_at(parser->memory, address), bytes);
 }
 
 static void add_region(struct parser *parser, uint64_t start, uint64_t bytes, enum region_kind kind)
@@ -76,7 +76,7 @@ static const char *take_string(struct parser *parser, uint64_t address)
     add_region(parser, address, length + 1, REGION_BOOT_INFORMATION);
     if (!require(parser, length < LONGEST_STRING, "a string is too long"))
         return "";
-    return (const char *)(parser->memory.base + (uintptr_t)address);
+    return (const char *)physical_at(parser->memory, address);
 }
 
 static void take_map_entry(struct parser *parser, uint64_t entry)
@@ -91,9 +91,11 @@ static void take_module(struct parser *parser, uint64_t entry)
 {
     struct boot_info *info = parser->info;
     struct module module = {field(parser, entry, 4), field(parser, entry + 4, 4)};
-    if (require(parser, module.start <= module.end && module.end <= parser->memory.limit,
-                "a module's bounds are impossible") &&
-        require(parser, info->module_count < MOST_MODULES, "there are too many modules")) {
+    if (!require(parser, module.start <= module.end && module.end <= parser->memory.limit,
+                 "a module's bounds are impossible"))
+        return;
+    /* Too many is an error only at the end, because the ACPI tag may come later. */
+    if (parser->modules++ < MOST_MODULES) {
         info->modules[info->module_count++] = module;
         add_region(parser, module.start, module.end - module.start, REGION_MODULE);
     }
@@ -104,7 +106,7 @@ static void take_version1_modules(struct parser *parser, uint64_t list, uint64_t
     add_region(parser, list, count * V1_MODULE_BYTES, REGION_BOOT_INFORMATION);
     for (uint64_t entry = list; count-- > 0 && !parser->error; entry += V1_MODULE_BYTES) {
         take_module(parser, entry);
-        if (field(parser, entry + 8, 4))
+        if (parser->modules <= MOST_MODULES && field(parser, entry + 8, 4))
             take_string(parser, field(parser, entry + 8, 4));
     }
 }
@@ -161,7 +163,8 @@ static void take_version2_tag(struct parser *parser, uint64_t type, uint64_t bod
         take_module(parser, body);
     else if (type == V2_MAP)
         take_version2_map(parser, body, end);
-    else if ((type == V2_ACPI_OLD || type == V2_ACPI_NEW) && end - body >= RSDP_BYTES)
+    else if ((type == V2_ACPI_NEW || (type == V2_ACPI_OLD && !parser->info->acpi_root_pointer)) &&
+             end - body >= RSDP_BYTES)
         parser->info->acpi_root_pointer = body;
 }
 
@@ -194,6 +197,8 @@ const char *multiboot_parse(struct boot_info *info, struct physical_memory memor
         parse_version1(&parser, address);
     else if (require(&parser, magic == MULTIBOOT2_MAGIC, "the loader is not a Multiboot loader"))
         parse_version2(&parser, address);
+    _Static_assert(MOST_MODULES == 16, "the message gives the number");
+    require(&parser, parser.modules <= MOST_MODULES, "there are too many modules: the most is 16");
     require(&parser, memory_map_next_usable(&info->memory, 0, &run), "it lists no usable memory");
     return parser.error;
 }

@@ -4,6 +4,7 @@
 #ifndef STARTUP_MULTIBOOT_H
 #define STARTUP_MULTIBOOT_H
 
+#include "lib/physical.h"
 #include "memory/memory_map.h"
 
 #define MULTIBOOT1_MAGIC 0x2badb002
@@ -27,13 +28,7 @@ struct boot_info {
     struct module modules[MOST_MODULES];
 };
 
-/* Physical address p is at `base` + p, for p below `limit`. */
-struct physical_memory {
-    uintptr_t base;
-    uint64_t limit;
-};
-
-/* Returns NULL, or what is wrong. */
+/* Returns NULL, or what is wrong. Even then `info` has what could be read. */
 const char *multiboot_parse(struct boot_info *info, struct physical_memory memory, uint32_t magic,
                             uint32_t address);
 

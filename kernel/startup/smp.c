@@ -2,25 +2,24 @@
 
 #include <stdatomic.h>
 
-#include "arch/acpi.h"
 #include "arch/interrupts.h"
 #include "arch/layout.h"
 #include "arch/traps.h"
 #include "arch/x86.h"
-#include "console/panic.h"
 #include "lib/string.h"
 #include "memory/frames.h"
 #include "memory/vmalloc.h"
 
-#define REAL_MODE_LIMIT   0xa0000
-#define POLL_MICROSECONDS 1000
-#define STARTUP_POLLS     20000
+#define REAL_MODE_LIMIT    0xa0000
+#define POLL_MICROSECONDS  1000
+#define STARTUP_POLLS      10000
+#define LEAST_SPARE_FRAMES 128 /* for the shell, which matters more than another CPU */
 
 extern const char trampoline[], trampoline_end[];
 
 void *other_cpu_stack;
 static void *other_cpu_fault_stack;
-static atomic_uint cpus_online = 1;
+static struct smp_losses losses;
 
 static struct {
     void (*job)(unsigned cpu, void *context);
@@ -33,8 +32,7 @@ void other_cpu_main(void)
 {
     struct cpu_tables tables;
     traps_load(&tables, other_cpu_fault_stack);
-    interrupts_init_cpu();
-    unsigned cpu = cpus_online++;
+    unsigned cpu = interrupts_init_cpu();
     set_cpu_number(&cpu);
 
     for (unsigned done = 0;; done++) {
@@ -46,54 +44,62 @@ void other_cpu_main(void)
     }
 }
 
-static void *new_stack(size_t bytes)
+static bool comes_online(uint32_t apic_id, void *page)
 {
-    char *stack = vmalloc(bytes);
-    if (!stack)
-        panic("no memory for the stacks of CPU %u", smp_cpu_count());
-    return stack + bytes;
-}
-
-static void start_cpu(uint8_t apic_id, void *page)
-{
-    unsigned before = cpus_online;
-    other_cpu_stack = new_stack(STACK_BYTES);
-    other_cpu_fault_stack = new_stack(FAULT_STACK_BYTES);
+    unsigned before = cpus_online();
     cpu_send_startup(apic_id, (uintptr_t)page);
-    for (unsigned polls = 0; cpus_online == before; polls++) {
-        if (polls == STARTUP_POLLS)
-            panic("the CPU with APIC id %u did not start", apic_id);
+    for (unsigned polls = 0; cpus_online() == before && polls < STARTUP_POLLS; polls++)
         nap(POLL_MICROSECONDS);
-    }
+    if (cpus_online() == before)
+        cpu_park(apic_id); /* so that it cannot start late, on another's stack */
+    return cpus_online() != before;
 }
 
-void smp_init(void)
+/* Returns NULL, or why not. */
+static const char *start_cpu(uint32_t apic_id, void *page)
 {
-    uint8_t apic_ids[MOST_CPUS];
-    size_t count = acpi_cpus(apic_ids, MOST_CPUS);
-    if (count < 2)
-        return;
-    void *page = frames_alloc_below(0, REAL_MODE_LIMIT);
     if (!page)
-        panic("no frame below 640 KiB to start the other CPUs in");
-    memcpy(page, trampoline, (uintptr_t)trampoline_end - (uintptr_t)trampoline);
-    for (size_t i = 0; i < count; i++) {
-        if (apic_ids[i] != cpu_apic_id())
-            start_cpu(apic_ids[i], page);
+        return "there is no frame below 640 KiB to start it in";
+    char *stack = vmalloc(STACK_BYTES);
+    char *fault_stack = vmalloc(FAULT_STACK_BYTES);
+    const char *failure = "there is too little memory";
+    if (stack && fault_stack && kh_buddy_free_frames(frames_buddy()) >= LEAST_SPARE_FRAMES) {
+        other_cpu_stack = stack + STACK_BYTES;
+        other_cpu_fault_stack = fault_stack + FAULT_STACK_BYTES;
+        if (comes_online(apic_id, page))
+            return NULL;
+        failure = "it did not answer";
     }
-    frames_free(page, 0);
+    vfree(stack);
+    vfree(fault_stack);
+    return failure;
 }
 
-unsigned smp_cpu_count(void)
+void smp_init(const struct acpi *acpi)
 {
-    return cpus_online;
+    void *page = frames_alloc_below(0, REAL_MODE_LIMIT);
+    if (page)
+        memcpy(page, trampoline, (uintptr_t)trampoline_end - (uintptr_t)trampoline);
+    for (size_t i = 0; i < acpi->cpu_count && cpus_online() < MOST_CPUS; i++) {
+        uint32_t apic_id = acpi->apic_ids[i];
+        const char *failure = cpu_can_be_started(apic_id) ? start_cpu(apic_id, page) : NULL;
+        if (failure && losses.count++ == 0)
+            losses = (struct smp_losses){1, apic_id, failure};
+    }
+    if (page)
+        frames_free(page, 0);
+}
+
+struct smp_losses smp_losses(void)
+{
+    return losses;
 }
 
 void smp_run(void (*job)(unsigned cpu, void *context), void *context)
 {
     work.job = job;
     work.context = context;
-    work.running = cpus_online - 1;
+    work.running = cpus_online() - 1;
     work.number++;
     cpus_wake_others();
     job(0, context);

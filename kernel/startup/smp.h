@@ -2,8 +2,18 @@
 #ifndef STARTUP_SMP_H
 #define STARTUP_SMP_H
 
-void smp_init(void);
-unsigned smp_cpu_count(void);
+#include "arch/acpi.h"
+
+/* The CPUs that could not be started, and the first of them. */
+struct smp_losses {
+    unsigned count;
+    uint32_t apic_id;
+    const char *cause;
+};
+
+/* Starts as many as it can, up to MOST_CPUS in all. */
+void smp_init(const struct acpi *acpi);
+struct smp_losses smp_losses(void);
 
 /*
  * Runs `job` on every CPU, this one as CPU 0, and waits for them all. Each flushes its TLB first,

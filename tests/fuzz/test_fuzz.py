@@ -6,6 +6,7 @@ import subprocess
 import unittest
 
 import models
+from acpi_tables import madt, root_pointer, table
 from log_samples import LINUX, PROGRAMS, REFUSED
 from support import BUILD, TREE
 
@@ -30,6 +31,19 @@ def multiboot_seeds():
            + b"go\0\0" + struct.pack("<5I", 0, 8, 128, 0, 20) + ram)
     yield (struct.pack("<4I", 96, 0, 1, 11) + b"go".ljust(8, b"\0")
            + struct.pack("<10I", 3, 17, 0, 8, 0, 0, 6, 40, 24, 0) + ram + struct.pack("<3I", 0, 0, 8))
+
+
+def acpi_seeds():
+    rsdt, xsdt, fadt, dsdt, ssdt, cpus = range(64, 64 + 6 * 320, 320)  # where the target mends checksums
+    s5 = b"\x08\\_S5_\x12\x06\x02\x0a\x05\x01"
+    for reduced in (0, 1):
+        fields = struct.pack("<4xI4xIB11xII40xI24xQ24xB3xQ60xB3xQ", dsdt, 0xb2, 0xf1, 0x604, 0, reduced << 20,
+                             dsdt * reduced, 1, 0xb004, 0, 0x200)
+        tables = [table(b"RSDT", struct.pack("<3I", fadt, ssdt, cpus)),
+                  table(b"XSDT", struct.pack("<3Q", fadt, ssdt, cpus)), table(b"FACP", fields),
+                  table(b"DSDT", s5 * reduced), table(b"SSDT", s5), madt([0, 1], [1, 300])]
+        yield (bytes(16) + root_pointer(rsdt, xsdt * reduced).ljust(48, b"\0")
+               + b"".join(data.ljust(320, b"\0") for data in tables[:-1]) + tables[-1])
 
 
 def call_seeds():
@@ -58,6 +72,9 @@ class Fuzz(unittest.TestCase):
 
     def test_multiboot(self):
         self.fuzz("multiboot", multiboot_seeds())
+
+    def test_acpi(self):
+        self.fuzz("acpi", acpi_seeds())
 
     def test_calls(self):
         self.fuzz("calls", call_seeds())

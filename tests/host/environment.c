@@ -88,3 +88,8 @@ unsigned parallel_cpus(void)
 {
     return THREADS;
 }
+
+bool can_interrupt(void)
+{
+    return true;
+}

@@ -68,5 +68,10 @@ unsigned run_in_parallel(void (*job)(unsigned cpu), void (*interrupt)(void))
 
 unsigned parallel_cpus(void)
 {
-    return smp_cpu_count();
+    return cpus_online();
+}
+
+bool can_interrupt(void)
+{
+    return timer_is_present();
 }

@@ -19,6 +19,7 @@ const struct kh_cpus *real_cpus(void);
  */
 unsigned run_in_parallel(void (*job)(unsigned cpu), void (*interrupt)(void));
 unsigned parallel_cpus(void);
+bool can_interrupt(void);
 
 /* Has each of those CPUs hand over its slabs. */
 void flush_every_cpu(struct kh_pool *pool);

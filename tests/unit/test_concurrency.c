@@ -77,6 +77,8 @@ static void on_interrupt(void)
 
 static void stress(void *(*alloc)(size_t), void (*free)(void *), unsigned operations_per_cpu)
 {
+    if (!can_interrupt())
+        test_skip("this machine has no timer");
     memset(&shared, 0, sizeof shared);
     shared.alloc = alloc;
     shared.free = free;

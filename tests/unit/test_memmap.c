@@ -108,6 +108,22 @@ static void version_2_entries_have_the_stated_stride(void)
     CHECK(parse(info, MULTIBOOT2_MAGIC));
 }
 
-SUITE(memmap, TEST(reserved_wins_and_usable_rounds_inward), TEST(extreme_entries_do_not_wrap),
+static void the_newer_acpi_tag_wins_even_after_too_many_modules(void)
+{
+    struct boot_info *info = test_memory(sizeof *info);
+    size_t tag = PAGE + 8;
+    machine = test_memory(MACHINE_BYTES);
+    for (int i = 0; i <= MOST_MODULES; i++, tag += 16)
+        STORE(tag, 3, 16, 4 * PAGE, 4 * PAGE + 9);
+    STORE(tag, 15, 48);
+    STORE(tag + 48, 14, 32);
+    STORE(tag + 80, 0, 8);
+    STORE(PAGE, (uint32_t)(tag + 88 - PAGE));
+    CHECK(strcmp(parse(info, MULTIBOOT2_MAGIC), "there are too many modules: the most is 16") == 0);
+    CHECK_EQUAL(info->acpi_root_pointer, tag + 8);
+}
+
+SUITE(memmap, TEST(the_newer_acpi_tag_wins_even_after_too_many_modules),
+      TEST(reserved_wins_and_usable_rounds_inward), TEST(extreme_entries_do_not_wrap),
       TEST(version_1_entries_have_their_own_stride),
       TEST(version_2_entries_have_the_stated_stride));
