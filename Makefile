@@ -10,7 +10,7 @@ COMMON_FLAGS := -std=c11 -g $(WARNINGS) -Imm/include
 
 MM_SOURCES    := $(filter-out mm/ports/%,$(sort $(wildcard mm/*.c mm/*/*.c)))
 MM_HEADERS    := $(sort $(wildcard mm/*/*.h mm/include/kheap/*.h))
-SHELL_SOURCES := $(wildcard kernel/text/*.c kernel/shell/*.c kernel/shell/*/*.c)
+SHELL_SOURCES := $(wildcard kernel/shell/*.c kernel/shell/*/*.c)
 UNIT_SOURCES  := $(wildcard tests/unit/*.c)
 VERSION       := $(shell sed -n 's/^.define KH_VERSION "\(.*\)"/\1/p' mm/include/kheap/base.h)
 

@@ -6,6 +6,7 @@
 #include "arch/x86.h"
 #include "console/console.h"
 #include "console/panic.h"
+#include "drivers/fw_cfg.h"
 #include "drivers/uart.h"
 #include "drivers/virtio_serial.h"
 #include "memory/frames.h"
@@ -28,6 +29,13 @@ static void read_firmware_tables(uint32_t magic, uint32_t address, struct acpi *
     power_init(&acpi->off);
     if (error)
         panic("bad Multiboot information: %s", error);
+}
+
+static void read_options(struct options *options)
+{
+    char from_qemu[256];
+    fw_cfg_read("opt/kheap/options", from_qemu, sizeof from_qemu);
+    options_read(options, &boot_info, from_qemu);
 }
 
 static void open_console(enum link_kind link, bool has_uart)
@@ -54,7 +62,7 @@ void kernel_main(uint32_t magic, uint32_t information)
     set_cpu_number(&(const unsigned){0});
     interrupts_init(UART_IRQ);
     read_firmware_tables(magic, information, &acpi);
-    options_read(&options, &boot_info);
+    read_options(&options);
     paging_protect_kernel();
     frames_init(&boot_info.memory);
     kernel_heap_init(options.debug, options.caches);

@@ -61,6 +61,20 @@ static void run_console(bool with_prompt)
     }
 }
 
+static void report_unknown_options(const struct options *options)
+{
+    struct sink *out = &console_diagnostics;
+    for (const char *at = options->unknown; *at; at++) {
+        sink_text(out, "ignoring the unknown kernel option '");
+        while (*at != '\n')
+            sink_put(out, *at++);
+        sink_text(out, "'\n");
+    }
+    if (options->more_unknown)
+        sink_printf(out, "and %u more\n", options->more_unknown);
+    sink_flush(out);
+}
+
 static void report_lost_cpus(void)
 {
     struct smp_losses lost = smp_losses();
@@ -85,11 +99,7 @@ enum exit_status run_shell(const struct options *options)
         .fit = options->fit,
         .kernel_commands = kernel_commands,
     };
-    if (options->unknown[0]) {
-        sink_printf(&console_diagnostics, "ignoring the unknown kernel option '%s'\n",
-                    options->unknown);
-        sink_flush(&console_diagnostics);
-    }
+    report_unknown_options(options);
     report_lost_cpus();
     faults.nth = options->fail_nth;
     platform_use_faults(faults.nth ? &faults : NULL);

@@ -1,10 +1,17 @@
 #include "startup/options.h"
 
-#include "drivers/fw_cfg.h"
 #include "lib/sink.h"
 #include "lib/string.h"
 #include "text/line.h"
 #include "text/number.h"
+
+#define LONGEST_WORD 47
+
+/* A word of a command line, in which only spaces have a meaning. */
+struct word {
+    const char *start;
+    const char *end;
+};
 
 static void copy_word(char *to, size_t capacity, const char *word)
 {
@@ -33,6 +40,16 @@ static bool take_setting(struct options *options, const char *word)
     return false;
 }
 
+static void note_unknown(struct options *options, const char *word)
+{
+    size_t used = strlen(options->unknown);
+    struct sink list = {options->unknown, sizeof options->unknown - 1, used};
+    if (used + strlen(word) < list.capacity)
+        sink_printf(&list, "%s\n", word);
+    else
+        options->more_unknown++;
+}
+
 static void take_option(struct options *options, const char *word)
 {
     if (word_is(word, "link=uart"))
@@ -55,37 +72,91 @@ static void take_option(struct options *options, const char *word)
         options->brief = true;
     else if (word_is(word, "figures"))
         options->output = OUTPUT_FIGURES;
-    else if (!take_setting(options, word) && !options->unknown[0])
-        copy_word(options->unknown, sizeof options->unknown, word);
+    else if (!take_setting(options, word))
+        note_unknown(options, word);
+}
+
+static bool is_blank(char letter)
+{
+    return letter == ' ' || (letter >= '\t' && letter <= '\r');
+}
+
+/* Empty at the end of the text. */
+static struct word word_from(const char *text)
+{
+    while (is_blank(*text))
+        text++;
+    struct word word = {text, text};
+    while (*word.end && !is_blank(*word.end))
+        word.end++;
+    return word;
 }
 
 static void take_options(struct options *options, const char *text)
 {
-    static struct line line;
-    line_split(&line, text, MIN(strlen(text), LINE_MAX_BYTES));
-    for (size_t i = 0; i < line.count; i++)
-        take_option(options, line.words[i]);
-}
-
-/* QEMU puts the kernel's path first, spaces and all; GRUB does not. */
-static const char *after_file_name(const char *text)
-{
-    const char *rest = text;
-    for (const char *at = text; *at; at++) {
-        if (*at == '/')
-            rest = at;
+    for (struct word word = word_from(text); word.start < word.end; word = word_from(word.end)) {
+        char printable[LONGEST_WORD + 1] = "";
+        for (size_t i = 0; i < LONGEST_WORD && word.start + i < word.end; i++)
+            printable[i] =
+                (char)(word.start[i] > ' ' && word.start[i] <= '~' ? word.start[i] : '?');
+        take_option(options, printable);
     }
-    while (*rest && *rest != ' ')
-        rest++;
-    return rest;
 }
 
-void options_read(struct options *options, const struct boot_info *info)
+/* It has a slash, or `mark`, that is not in the value of a NAME=VALUE. */
+static bool looks_like_path(struct word word, char mark)
 {
-    char passed[256];
-    bool from_qemu = strcmp(info->loader, "qemu") == 0;
+    for (const char *at = word.start; at < word.end && *at != '='; at++) {
+        if (*at == '/' || *at == '\\' || *at == mark)
+            return true;
+    }
+    return false;
+}
+
+static bool ends_in_elf(struct word word)
+{
+    return word.end - word.start >= 4 && word_after(word.end - 4, ".elf");
+}
+
+/*
+ * QEMU gives the path, a space and the options, and quotes nothing. So the path is taken to end at
+ * a word that ends in ".elf", or else at the last that has a slash, or else at the first.
+ */
+static const char *after_qemus_path(const char *text)
+{
+    const char *after_elf = NULL;
+    const char *after_slash = word_from(text).end;
+    for (struct word word = word_from(text); word.start < word.end; word = word_from(word.end)) {
+        if (ends_in_elf(word) && (!after_elf || looks_like_path(word, '/')))
+            after_elf = word.end;
+        if (looks_like_path(word, '/'))
+            after_slash = word.end;
+    }
+    return after_elf ? after_elf : after_slash;
+}
+
+static bool always_gives_path(const char *loader)
+{
+    static const char *const loaders[] = {"SYSLINUX", "ISOLINUX", "PXELINUX",
+                                          "EXTLINUX", "iPXE",     "GNU GRUB 0"};
+    bool found = false;
+    for (size_t i = 0; i < COUNT_OF(loaders); i++)
+        found |= word_after(loader, loaders[i]) != NULL;
+    return found;
+}
+
+/* Multiboot does not say whether the kernel's path comes first. No option looks like one. */
+static const char *after_path(const struct boot_info *info)
+{
+    struct word first = word_from(info->command_line);
+    if (word_is(info->loader, "qemu"))
+        return after_qemus_path(info->command_line);
+    return always_gives_path(info->loader) || looks_like_path(first, '.') ? first.end : first.start;
+}
+
+void options_read(struct options *options, const struct boot_info *info, const char *more)
+{
     *options = (struct options){.link = LINK_NONE};
-    take_options(options, from_qemu ? after_file_name(info->command_line) : info->command_line);
-    fw_cfg_read("opt/kheap/options", passed, sizeof passed);
-    take_options(options, passed);
+    take_options(options, after_path(info));
+    take_options(options, more);
 }

@@ -31,10 +31,11 @@ struct options {
     bool brief;
     bool forces_fit;
     enum kh_fit fit;
-    char unknown[48]; /* the first word that made no sense */
+    char unknown[256]; /* the words that made no sense, each with a line feed, as far as they fit */
+    unsigned more_unknown;
 };
 
-/* Reads the loader's command line, then QEMU's fw_cfg file opt/kheap/options. */
-void options_read(struct options *options, const struct boot_info *info);
+/* Reads the loader's command line, and then `more`. Touches no hardware. */
+void options_read(struct options *options, const struct boot_info *info, const char *more);
 
 #endif

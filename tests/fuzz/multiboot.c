@@ -2,6 +2,7 @@
 #include "startup/multiboot.h"
 #include "fuzz/fuzz.h"
 #include "lib/string.h"
+#include "startup/options.h"
 
 #define PAGE_SHIFT 12
 
@@ -20,6 +21,9 @@ static void parse(const uint8_t *data, size_t size, uint32_t magic)
     if (multiboot_parse(&info, (struct physical_memory){(uintptr_t)data, size}, magic, 0))
         return;
     REQUIRE(strlen(info.command_line) < size && strlen(info.loader) < size);
+    struct options options;
+    options_read(&options, &info, "");
+    REQUIRE(!*options.unknown || options.unknown[strlen(options.unknown) - 1] == '\n');
     for (size_t i = 0; i < info.module_count; i++)
         REQUIRE(info.modules[i].start <= info.modules[i].end && info.modules[i].end <= size);
 

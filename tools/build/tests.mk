@@ -2,8 +2,8 @@
 
 HOST_FLAGS   := $(COMMON_FLAGS) -Ikernel -Itests -D_POSIX_C_SOURCE=200809L -pthread
 PORTABLE_UNIT := $(MM_SOURCES) $(filter-out %/test_shell.c,$(UNIT_SOURCES)) kernel/lib/sink.c \
-    kernel/memory/memory_map.c kernel/startup/multiboot.c kernel/arch/acpi.c \
-    tests/host/platform.c tests/host/environment.c \
+    kernel/memory/memory_map.c kernel/startup/multiboot.c kernel/startup/options.c kernel/arch/acpi.c \
+    $(wildcard kernel/text/*.c) tests/host/platform.c tests/host/environment.c \
     tests/host/test_kmalloc.c
 HOST_UNIT := $(PORTABLE_UNIT) tests/unit/test_shell.c $(SHELL_SOURCES)
 
