@@ -30,6 +30,14 @@ static struct {
     uint64_t reported;
 } input;
 
+/* COM1 carries both streams, so under JSON a diagnostic must wait for the end of a record. */
+static struct {
+    bool is_on;
+    bool is_in_record;
+    struct sink waiting;
+    char buffer[4 << 10];
+} records;
+
 static void send_frame(enum channel channel, const void *bytes, size_t count)
 {
     uint32_t header = (uint32_t)count << 8 | channel;
@@ -58,12 +66,32 @@ static void send_results(void *context, const char *bytes, size_t count)
 {
     (void)context;
     send(CHANNEL_RESULTS, bytes, count);
+    if (records.is_on && count > 0 && !(records.is_in_record = bytes[count - 1] != '\n'))
+        sink_flush(&records.waiting);
 }
 
 static void send_diagnostics(void *context, const char *bytes, size_t count)
 {
     (void)context;
-    send(CHANNEL_DIAGNOSTICS, bytes, count);
+    if (records.is_in_record)
+        sink_write(&records.waiting, bytes, count);
+    else
+        send(CHANNEL_DIAGNOSTICS, bytes, count);
+}
+
+/* Within a record this happens only if too much has waited, or at a panic. */
+static void send_waiting(void *context, const char *bytes, size_t count)
+{
+    (void)context;
+    send_text("\n", records.is_in_record && count > 0);
+    records.is_in_record &= count == 0;
+    send_text(bytes, count);
+}
+
+void console_keep_records_whole(void)
+{
+    records.is_on = !link;
+    records.waiting = (struct sink){records.buffer, sizeof records.buffer, 0, send_waiting};
 }
 
 static char results_buffer[64 << 10];
@@ -153,6 +181,7 @@ void console_exit(unsigned status)
 {
     sink_flush(&console_results);
     sink_flush(&console_diagnostics);
+    sink_flush(&records.waiting);
     if (link)
         send_frame(CHANNEL_EXIT, &(uint8_t){(uint8_t)status}, 1);
     (link ? link : &uart)->drain();

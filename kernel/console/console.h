@@ -16,6 +16,9 @@ extern struct sink console_diagnostics;
 /* Switches from plain text to the link, and tells the runner that it may send. */
 void console_open_link(const struct transport *transport);
 
+/* From now on, results are lines of JSON, into which no diagnostic may break. */
+void console_keep_records_whole(void);
+
 /* Waits for input. Returns 0 only at the end of the link's input. */
 size_t console_read(char *bytes, size_t capacity);
 

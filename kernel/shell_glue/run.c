@@ -9,6 +9,7 @@
 #include "shell_glue/glue.h"
 #include "startup/smp.h"
 
+#define CTRL_D                0x04
 #define INPUT_BETWEEN_FLUSHES ((size_t)128 << 10)
 
 static struct session session;
@@ -46,18 +47,28 @@ static void let_the_tlb_grow(size_t more_input)
     }
 }
 
-static void run_console(bool with_prompt)
+static void run_prompt(void)
 {
-    if (with_prompt) {
-        sink_printf(&console_results, "\nkheap %s: %lu MiB, %u CPU%s. Try HELP.\n", KH_VERSION,
-                    frames_total_bytes() >> 20, cpus_online(), plural(cpus_online()));
-        session_prompt(&session);
-    }
+    sink_printf(&console_results, "\nkheap %s: %lu MiB, %u CPU%s. Try HELP.\n", KH_VERSION,
+                frames_total_bytes() >> 20, cpus_online(), plural(cpus_online()));
+    session_prompt(&session);
+    size_t count = 0;
+    while (session_feed(&session, input, count) && (count = console_read(input, sizeof input)))
+        platform_watch_for_interrupt();
+}
+
+/* A bare serial line has no end of input but Ctrl-D. */
+static void run_stream(bool is_bare)
+{
     size_t count = 0;
     while (session_feed(&session, input, count) && (count = console_read(input, sizeof input))) {
         let_the_tlb_grow(count);
-        if (with_prompt)
-            platform_watch_for_interrupt();
+        for (size_t i = 0; is_bare && i < count; i++) {
+            if (input[i] == CTRL_D) {
+                session_feed(&session, input, i);
+                return;
+            }
+        }
     }
 }
 
@@ -101,6 +112,8 @@ enum exit_status run_shell(const struct options *options)
     };
     report_unknown_options(options);
     report_lost_cpus();
+    if (options->output != OUTPUT_RESULTS)
+        console_keep_records_whole();
     faults.nth = options->fail_nth;
     platform_use_faults(faults.nth ? &faults : NULL);
     kernel_heap_on_misuse(report_in_session);
@@ -113,7 +126,11 @@ enum exit_status run_shell(const struct options *options)
     for (const struct module *module = boot_info.modules;
          module < boot_info.modules + boot_info.module_count; module++)
         run_text((const char *)module->start, module->end - module->start);
-    if (options->shell || !has_work)
-        run_console(options->shell || options->link == LINK_NONE);
+    if (has_work && !options->shell)
+        return session_finish(&session);
+    if (options->output == OUTPUT_RESULTS && (options->shell || options->link == LINK_NONE))
+        run_prompt();
+    else
+        run_stream(options->link == LINK_NONE);
     return session_finish(&session);
 }

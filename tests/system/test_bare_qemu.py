@@ -1,4 +1,5 @@
 """The kernel with no runner."""
+import json
 import shutil
 
 import models
@@ -55,6 +56,19 @@ class BareQemu(Case):
             output = self.succeed([*QEMU, *SERIAL, *firmware, "-cdrom", "image"], cwd=folder).replace("\r", "")
             self.assertRegex(output, rf"(?s)\nok 1 frames.*Multiboot {version or 1};.* module\n")
             self.assertTrue(output.endswith(EXPECTED))
+
+    def test_json_has_no_banner_and_no_diagnostic_inside_a_record(self):
+        for end in ("EXIT\n", "\x04"):
+            lines = self.succeed([*QEMU, *KERNEL, *SERIAL, "-append", "json"],
+                                 stdin="a 0 5000000000\nHEAP 64\nnonsense\n" + end).splitlines()
+            said = [line for line in lines if line.startswith("module:")]
+            commands = [json.loads(line)["command"] for line in lines if line not in said]
+            self.assertEqual(commands[:5], ["", "a 0 5000000000", "HEAP 64", "HEAP 64", "nonsense"])
+            self.assertEqual(len(said), 2)
+
+    def test_an_option_with_a_slash_hides_no_other(self):
+        output = self.succeed([*QEMU, *KERNEL, *SERIAL, "-append", "selftest=buddy out=a/b x"])
+        self.assertRegex(output, r"(?s)^ignoring [^\n]* 'out=a/b'\r\nignoring [^\n]* 'x'\r\n.*\nok 1 buddy")
 
     def test_without_a_uart_it_powers_off(self):
         done = run([*QEMU, *KERNEL, "-display", "none", "-serial", "none", "-device", "isa-debug-exit,iobase=0xf4"])
