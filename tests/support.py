@@ -50,6 +50,14 @@ class Case(unittest.TestCase):
         path.mkdir()
         return path
 
+    def has(self, *groups):
+        return run(["sh", TREE / "tools" / "build" / "setup.sh", "--has", *groups]).returncode == 0
+
+    def need(self, *groups):
+        """Skips the test on a host that lacks these optional packages."""
+        if not self.has(*groups):
+            self.skipTest(f"this host lacks the packages for: {' '.join(groups)}")
+
     def succeed(self, command, **options):
         done = run(command, **options)
         self.assertEqual(done.returncode, 0, done.stdout[-3000:] + done.stderr[-3000:])

@@ -5,7 +5,7 @@ import subprocess
 import time
 from pathlib import Path
 
-from support import KHEAP, PATIENCE, TREE, Case, children_of, kheap, run
+from support import BUILD, KHEAP, PATIENCE, TREE, Case, children_of, kheap, run
 
 
 def has_ended(process):
@@ -67,6 +67,28 @@ class Runner(Case):
         done = kheap("run", "--kernel", TREE / "Makefile")
         self.assertEqual(done.returncode, 3)
         self.assertIn("QEMU failed", done.stderr)
+
+    def check_any_name(self, source, *options):
+        for name in ("a,b", "c:d", "#e", "f selftest g", "-h", "i=j\n\x1b é"):
+            copy = self.folder() / name
+            copy.write_bytes(source.read_bytes())
+            done = kheap("run", f"--kernel={name}", *options, stdin="FREE 1\n", cwd=copy.parent)
+            self.assertEqual((done.returncode, done.stdout, done.stderr), (0, "invalid memory access\n", ""), name)
+
+    def test_a_kernel_may_have_any_name(self):
+        self.check_any_name(BUILD / "kheap.elf")
+
+    def test_a_grub_image_may_have_any_name(self):
+        self.need("iso")
+        self.check_any_name(BUILD / "kheap.iso", "--boot", "bios")
+
+    def test_uefi_firmware_that_is_split_in_two(self):
+        self.need("iso", "uefi")
+        firmware = self.folder("a,b") / "firmware"
+        firmware.symlink_to(max(Path("/usr/share").glob("*/OVMF_CODE_4M.fd"), default=None)
+                            or self.skipTest("there is no split image"))
+        done = kheap("run", "--boot", "uefi", stdin="FREE 1\n", env=dict(os.environ, KHEAP_OVMF=str(firmware)))
+        self.assertEqual((done.returncode, done.stdout), (0, "invalid memory access\n"))
 
     def test_bad_usage(self):
         for arguments in ([], ["walk"], ["run", "--memory", "lots"], ["run", "--cpus", "0"], ["run", "nowhere"],

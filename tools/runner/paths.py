@@ -13,6 +13,7 @@ IN_TREE = os.path.exists(os.path.join(TREE, "linker.ld"))
 UEFI_FIRMWARE = [
     "/usr/share/ovmf/OVMF.fd",
     "/usr/share/qemu/OVMF.fd",
+    "/usr/share/OVMF/OVMF_CODE_4M.fd",
     "/usr/share/edk2/x64/OVMF.4m.fd",
     "/usr/share/edk2/ovmf/OVMF_CODE.fd",
 ]
@@ -37,7 +38,8 @@ def built(name: str) -> str:
         except (OSError, subprocess.CalledProcessError):
             raise Failure(KERNEL_FAILED, f"could not make build/{name}") from None
     if not os.path.exists(path):
-        raise Failure(KERNEL_FAILED, f"{printable(path)} is missing: install kheap again")
+        where = ", where GRUB for x86 can be had" if name.endswith(".iso") else ""
+        raise Failure(KERNEL_FAILED, f"{printable(path)} is missing: install kheap again{where}")
     return path
 
 
@@ -45,7 +47,7 @@ def uefi_firmware() -> str:
     chosen = os.environ.get("KHEAP_OVMF")
     for path in [chosen] if chosen else UEFI_FIRMWARE:
         if os.path.exists(path):
-            return os.path.abspath(path)
+            return path
     raise Failure(KERNEL_FAILED, "no UEFI firmware: install ovmf, or set KHEAP_OVMF to its image")
 
 

@@ -8,7 +8,7 @@ import socket
 import subprocess
 import sys
 import tempfile
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import IO, Iterator, NamedTuple, Sequence
 
 from . import paths
@@ -50,22 +50,26 @@ class Guest(NamedTuple):
         return "\n".join(printable(line) for line in text.strip().splitlines())
 
 
-def _boot_arguments(machine: Machine, image: str, options: str) -> list[str]:
+def _boot_arguments(machine: Machine, files: Sequence[IO[bytes]], options: str) -> list[str]:
+    """Files go by descriptor, because QEMU and the command line give a path's punctuation a meaning."""
+    image, *firmware = (f"/dev/fd/{file.fileno()}" for file in files)
     if machine.boot == "direct":
-        return ["-kernel", f"./{image}", "-append", options]
-    firmware = ["-bios", paths.uefi_firmware()] if machine.boot == "uefi" else []
-    return [*firmware, "-drive", f"file={image},media=cdrom,readonly=on", "-boot", "d",
+        return ["-kernel", image, "-append", options]
+    # As flash, an image works whether or not its variables are in a file of their own.
+    flash = [word for path in firmware for word in ("-drive", f"file={path},if=pflash,format=raw,readonly=on")]
+    return [*flash, "-drive", f"file={image},media=cdrom,format=raw,readonly=on", "-boot", "d",
             "-fw_cfg", f"name=opt/kheap/options,string={options}"]
 
 
-def _command(machine: Machine, image: str, link_fd: int, options: Sequence[str]) -> list[str]:
+def _command(machine: Machine, files: Sequence[IO[bytes]], link_fd: int, options: Sequence[str]) -> list[str]:
     words = " ".join([f"link={machine.transport}", *machine.kernel_options, *options])
     command = [
         os.environ.get("KHEAP_QEMU", "qemu-system-x86_64"),
         "-nodefaults", "-no-user-config", "-display", "none", "-nic", "none", "-no-reboot",
         "-accel", "tcg", "-m", f"{machine.memory_mib}M", "-smp", str(machine.cpus),
         "-chardev", f"socket,id=link,fd={link_fd}",
-        *_boot_arguments(machine, image, words),
+        "-device", "isa-debug-exit,iobase=0xf4",  # so that an early panic ends QEMU on any machine
+        *_boot_arguments(machine, files, words),
     ]
     if machine.transport == "uart":
         command += ["-serial", "chardev:link"]
@@ -88,15 +92,15 @@ def _die_with_parent() -> None:
 @contextmanager
 def boot(machine: Machine, options: Sequence[str]) -> Iterator[Guest]:
     name = "kheap.elf" if machine.boot == "direct" else "kheap.iso"
-    # QEMU runs in the image's folder, because it gives commas and spaces in paths a meaning.
-    folder, image = os.path.split(os.path.abspath(machine.kernel or paths.built(name)))
+    needed = [machine.kernel or paths.built(name), *([paths.uefi_firmware()] if machine.boot == "uefi" else [])]
     ours, theirs = socket.socketpair()
-    with ours, theirs, tempfile.TemporaryFile() as log:
-        command = _command(machine, image, theirs.fileno(), options)
+    with ours, theirs, tempfile.TemporaryFile() as log, ExitStack() as opened:
+        files = [opened.enter_context(open(path, "rb")) for path in needed]
+        command = _command(machine, files, theirs.fileno(), options)
         try:
             process = subprocess.Popen(
-                command, stdin=subprocess.DEVNULL, stdout=log, stderr=log, cwd=folder,
-                pass_fds=[theirs.fileno()], start_new_session=True, preexec_fn=_die_with_parent)
+                command, stdin=subprocess.DEVNULL, stdout=log, stderr=log, start_new_session=True,
+                pass_fds=[theirs.fileno(), *(file.fileno() for file in files)], preexec_fn=_die_with_parent)
         except OSError as error:
             raise Failure(KERNEL_FAILED, f"cannot run {printable(command[0])} (Debian's package "
                           f"qemu-system-x86): {error.strerror}") from None
