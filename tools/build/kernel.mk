@@ -6,28 +6,42 @@ else
 KERNEL_PREFIX := $(CROSS_COMPILE)
 endif
 
-# Frame pointers are for backtraces. Loops must not be turned into calls to the mem* they implement.
+# Clang takes GCC's place if it is CC or KERNEL_CC. The GNU linker and binutils serve either.
+KERNEL_CC ?= $(if $(findstring clang,$(CC)),$(CC),$(KERNEL_PREFIX)gcc)
+
+# Loops must not be turned into calls to the mem* they implement; -ffreestanding tells Clang so.
+ifneq ($(findstring clang,$(KERNEL_CC)),)
+COMPILER_FLAGS := --target=x86_64-elf
+else
+COMPILER_FLAGS := -fno-tree-loop-distribute-patterns -mstringop-strategy=libcall
+endif
+
+# Frame pointers are for backtraces.
 KERNEL_FLAGS := $(COMMON_FLAGS) -O2 -Ikernel -Itests -ffreestanding -fno-pie -mno-red-zone \
     -mgeneral-regs-only -fno-omit-frame-pointer -fno-stack-protector -fcf-protection=none \
-    -fno-asynchronous-unwind-tables -fno-tree-loop-distribute-patterns -mstringop-strategy=libcall \
-    -U_FORTIFY_SOURCE
+    -fno-asynchronous-unwind-tables -U_FORTIFY_SOURCE $(COMPILER_FLAGS)
 
 KERNEL_SOURCES := $(wildcard boot/*.S kernel/*.c kernel/*/*.c kernel/*/*.S kernel/*/*/*.c) \
     $(MM_SOURCES) $(UNIT_SOURCES) $(wildcard tests/kernel/*.c)
 KERNEL_OBJECTS := $(call objects,kernel,$(KERNEL_SOURCES))
 
-$(eval $(call flavour,kernel,$(KERNEL_PREFIX)gcc $(KERNEL_FLAGS)))
-$(KERNEL_OBJECTS): | toolchain
+$(eval $(call flavour,kernel,$(KERNEL_CC) $(KERNEL_FLAGS)))
+$(KERNEL_OBJECTS): $(BUILD)/kernel/compiler
 
 .PHONY: toolchain iso
 toolchain:
-	@command -v $(KERNEL_PREFIX)gcc >/dev/null || { \
-	    echo "$(KERNEL_PREFIX)gcc was not found: 'make run' installs it, or set CROSS_COMPILE" >&2; \
+	@command -v $(firstword $(KERNEL_CC)) >/dev/null || { \
+	    echo "$(KERNEL_CC) was not found: 'make run' installs GCC, or set CROSS_COMPILE" >&2; \
 	    exit 1; }
+
+# Rewritten only when the compiler changes, and then everything is built again.
+$(BUILD)/kernel/compiler: toolchain
+	@mkdir -p $(@D)
+	@echo '$(KERNEL_CC)' | cmp -s - $@ || echo '$(KERNEL_CC)' >$@
 
 # Linked twice: first with an empty symbol table, then with the table of that first link.
 link_kernel = $(PYTHON) tools/build/symbols.py | \
-    $(KERNEL_PREFIX)gcc $(KERNEL_FLAGS) -x c -c - -o $(BUILD)/kernel/symbol_table.o && \
+    $(KERNEL_CC) $(KERNEL_FLAGS) -x c -c - -o $(BUILD)/kernel/symbol_table.o && \
     $(KERNEL_PREFIX)ld -T linker.ld -z max-page-size=4096 -z noexecstack -o $@ \
         $(KERNEL_OBJECTS) $(BUILD)/kernel/symbol_table.o
 
@@ -42,7 +56,7 @@ $(BUILD)/kheap.elf: $(BUILD)/kheap64.elf
 iso: $(BUILD)/kheap.iso ## Build the GRUB image, for BIOS and UEFI
 
 $(BUILD)/kheap.iso: $(BUILD)/kheap.elf boot/grub.cfg
-	@NO_INSTALL=1 sh tools/build/setup.sh iso
+	@NO_INSTALL=1 sh tools/build/setup.sh --insist iso
 	@mkdir -p $(BUILD)/iso/boot/grub
 	@cp $< $(BUILD)/iso/boot/
 	@cp boot/grub.cfg $(BUILD)/iso/boot/grub/
