@@ -8,6 +8,7 @@
 #include "unit/environment.h"
 #include "unit/fixtures.h"
 
+#define FEW_CPUS        4U
 #define SLOTS           1024
 #define INTERRUPT_ACTOR 1000
 #define PATTERN_BYTES   ((size_t)96)
@@ -82,7 +83,8 @@ static void stress(void *(*alloc)(size_t), void (*free)(void *), unsigned operat
     memset(&shared, 0, sizeof shared);
     shared.alloc = alloc;
     shared.free = free;
-    shared.operations_per_cpu = operations_per_cpu;
+    /* Beyond a few, CPUs share the work: under an emulator they mostly wait for each other. */
+    shared.operations_per_cpu = operations_per_cpu * FEW_CPUS / MAX(parallel_cpus(), FEW_CPUS);
     CHECK_EQUAL(run_in_parallel(on_cpu, on_interrupt), 0);
     test_note("%u CPU%s: %u operations, %u more in interrupts, %u frees of another's object",
               parallel_cpus(), plural(parallel_cpus()), shared.operations, shared.interrupts,
