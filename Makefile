@@ -17,6 +17,9 @@ VERSION       := $(shell sed -n 's/^.define KH_VERSION "\(.*\)"/\1/p' mm/include
 # $(call need,GROUP...) installs the missing packages, or with NO_INSTALL=1 only lists them.
 need = @NO_INSTALL='$(NO_INSTALL)' CROSS_COMPILE='$(CROSS_COMPILE)' sh tools/build/setup.sh $(1)
 
+# $(call given,GROUP,TARGET), in a recipe, is TARGET if that optional group's packages are there.
+given = $$(sh tools/build/setup.sh --has $(1) && echo $(2))
+
 # Runs after `need`, so that it finds the tools that were just installed.
 JOBS  ?= $(shell getconf _NPROCESSORS_ONLN)
 AGAIN  = --no-print-directory -s $(if $(findstring jobserver,$(MAKEFLAGS)),,-j$(JOBS))

@@ -4,6 +4,7 @@ import re
 import shutil
 import socket
 import tarfile
+from pathlib import Path
 
 from support import BUILD, TREE, Case, code_blocks, run
 
@@ -29,11 +30,12 @@ class Fresh(Case):
         prefix = self.folder("my tools")
         prefix.parent.chmod(0o755)
         self.succeed(["make", "install", f"PREFIX={prefix}"], cwd=source, timeout=600)
+        self.assertEqual((prefix / "lib/kheap/kheap.iso").exists(), self.has("iso"))
         shutil.rmtree(source)
 
         user = dict(user=NOBODY, group=NOBODY, extra_groups=[]) if os.geteuid() == 0 else {}
         kheap, examples = prefix / "bin" / "kheap", prefix / "share" / "kheap" / "examples"
-        for boot in ("direct", "bios"):
+        for boot in ("direct", "bios") if (prefix / "lib/kheap/kheap.iso").exists() else ("direct",):
             output = self.succeed([kheap, "run", "--boot", boot, "tags.txt"], cwd=examples, **user)
             self.assertIn("failed to alloc object 5\n00000008\n", output)
         self.assertIn(" fail:0 ", self.succeed([kheap, "selftest"], cwd="/", **user))
@@ -71,6 +73,36 @@ class Fresh(Case):
         self.assertGreater(len(commands), 2)
         for command in commands:
             self.succeed(["sh", "-c", command], cwd=source, env=environment, timeout=900)
+
+    def without_grub(self, apt_has_lists):
+        """An environment whose PATH has no GRUB, and whose apt has none to give."""
+        folder = self.folder("bin")
+        for place in reversed(os.get_exec_path()):
+            for tool in Path(place).glob("*") if os.path.isdir(place) else ():
+                if not tool.name.startswith(("grub", "apt-", "sudo")):
+                    (folder / tool.name).unlink(missing_ok=True)
+                    (folder / tool.name).symlink_to(tool)
+        offers = 'case $2 in grub*) ;; *) echo " 500 file:/ stable/main arm64 Packages" ;; esac'
+        for name, body in (("apt-cache", offers if apt_has_lists else ":"), ("sudo", 'exec "$@"'),
+                           ("apt-get", "echo apt-get was asked; exit 100")):
+            (folder / name).write_text(f"#!/bin/sh\n{body}\n")
+            (folder / name).chmod(0o755)
+        return dict(os.environ, PATH=str(folder), TESTS="grub uefi test_own_cases")
+
+    def test_a_host_without_grub(self):
+        source, prefix = self.from_tarball(), self.folder("prefix")
+        for apt_has_lists, target, expected in ((True, "run", "succeeded to alloc"), (False, "install", "Installed"),
+                                                (True, "test", "1 passed, 0 failed, 6 skipped")):
+            done = run(["make", target, f"PREFIX={prefix}"], cwd=source, env=self.without_grub(apt_has_lists),
+                       timeout=900)
+            self.assertEqual(done.returncode, 0, done.stdout + done.stderr)
+            self.assertIn(expected, done.stdout)
+            self.assertEqual("Leaving out the GRUB image" in done.stderr, target != "run")
+            self.assertEqual("apt-get was asked" in done.stderr, not apt_has_lists)
+        self.assertIn("0 56 free", self.succeed([prefix / "bin/kheap", "run"], stdin="HEAP 64\nBLOCKS"))
+        done = run([prefix / "bin/kheap", "run", "--boot", "bios"])
+        self.assertEqual(done.returncode, 3)
+        self.assertIn("GRUB", done.stderr)
 
     def test_make_debug_stops_in_the_kernel(self):
         with socket.socket() as probe:

@@ -6,6 +6,7 @@ from support import KHEAP, TREE, Case
 
 class Loggers(Case):
     def test_every_tool_gives_the_same_figures(self):
+        self.need("ltrace")
         folder = self.folder("plain")
         program, log = folder / "logged", folder / "log.rep"
         self.succeed(["cc", "-fno-builtin", "-I", TREE / "kernel", TREE / "tests/package/logged.c", "-o", program])

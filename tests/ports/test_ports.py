@@ -11,6 +11,7 @@ MOST_HEAP_CODE = 3072
 
 class Ports(Case):
     def run_suites(self, port):
+        self.need(port.split("-")[0])
         done = run([EMULATORS[port], BUILD / port / "unit"], timeout=600)
         self.assertEqual(done.returncode, 0, done.stdout + done.stderr)
         self.assertRegex(done.stdout, r"# pass:\d\d+ fail:0")

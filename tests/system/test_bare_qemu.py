@@ -45,6 +45,7 @@ class BareQemu(Case):
         self.assertEqual(done.returncode, 33 + 2 * 2)
 
     def test_grub_modules_survive_every_frame_being_overwritten(self):
+        self.need("iso", "uefi")
         folder = self.folder("grub")
         (folder / "iso" / "boot" / "grub").mkdir(parents=True)
         shutil.copy(BUILD / "kheap.elf", folder / "iso")

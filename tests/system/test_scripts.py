@@ -29,6 +29,7 @@ class Cases(Case):
             self.check_all(OWN_CASES, "--transport", transport)
 
     def test_through_grub(self):
+        self.need("iso", "uefi")
         for boot in ("bios", "uefi"):
             self.check(OWN_CASES / "tags" / "no-merge.in", "--boot", boot, "--transport", "uart")
 
@@ -40,6 +41,7 @@ class Cases(Case):
 
     def test_published_example_through_grub(self):
         script = self.more_cases() / "tags" / "published-example.in"
+        self.need("iso", "uefi")
         for boot in ("bios", "uefi"):
             self.check(script, "--boot", boot)
 

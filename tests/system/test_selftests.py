@@ -45,6 +45,7 @@ class SelfTests(Case):
                            *HUGE, "frames_above_4_gib_are_real")
 
     def test_frames_and_other_cpus_through_grub(self):
+        self.need("iso", "uefi")
         for boot in ("bios", "uefi"):
             self.assert_passed(kheap("selftest", "frames", "--boot", boot, "--cpus", "2", "--memory", "5G"))
 

@@ -33,7 +33,10 @@ uninstall
 [ "$1" = install ] || exit 0
 
 put lib build/libkheap.a build/libkheap-malloc.so
-put lib/kheap build/kheap.elf build/kheap64.elf build/kheap.iso build/libkheap-record.so
+put lib/kheap build/kheap.elf build/kheap64.elf build/libkheap-record.so
+if sh tools/build/setup.sh --has iso; then
+    put lib/kheap build/kheap.iso
+fi
 put lib/kheap/runner tools/runner/*.py
 put lib/kheap/runner/view tools/runner/view/*.py tools/runner/view/page.css tools/runner/view/*.js \
     tools/runner/view/page.html

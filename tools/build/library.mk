@@ -42,7 +42,7 @@ export INSTALL_ROOT = $(DESTDIR)$(PREFIX)
 
 install: ## Install the runner, kernel, library and examples under PREFIX (and DESTDIR)
 	$(call need,run iso host)
-	@$(MAKE) $(AGAIN) all iso $(HOST_LIBRARIES) $(DIST_FILES)
+	@$(MAKE) $(AGAIN) all $(call given,iso,iso) $(HOST_LIBRARIES) $(DIST_FILES)
 	@VERSION=$(VERSION) PYTHON=$(PYTHON) sh tools/build/install.sh install
 
 uninstall: ## Remove what install put there

@@ -24,6 +24,7 @@ COVERAGE := -O0 --coverage -fprofile-update=atomic -DWITHOUT_SHELL
 $(foreach on,0 1,$(eval $(call unit_program,coverage$(on),$(CC) $(COVERAGE) -DKH_SHORTCUTS=$(on) -DKH_HAS_ATOMICS=$(on),$(PORTABLE_UNIT))))
 
 PORTS := i686-linux-gnu arm-linux-gnueabihf riscv64-linux-gnu powerpc-linux-gnu
+POWERPC := $(BUILD)/powerpc-linux-gnu/unit
 $(foreach port,$(PORTS),$(eval $(call unit_program,$(port),$(port)-gcc -O2 -static -DWITHOUT_SHELL,$(PORTABLE_UNIT))))
 
 MALLOC_USER := $(CC) $(COMMON_FLAGS) -Itests -D_GNU_SOURCE -fno-builtin -pthread
@@ -49,21 +50,28 @@ $(FUZZ_TARGETS:%=$(BUILD)/fuzz/%): $(BUILD)/fuzz/%: $(call objects,fuzz,tests/fu
 # TESTS=word runs only the tests with that word in their name.
 run_tests = @$(PYTHON) tests/run.py $(1) $(TESTS)
 
-.PHONY: test test-ports test-package test-browser fuzz coverage mutants lint format
+.PHONY: test test-machines test-ports test-package test-browser fuzz coverage mutants lint format
 
 test: ## Run the tests, installing what is missing
-	$(call need,run iso test)
-	@$(MAKE) $(AGAIN) all iso $(BUILD)/asan/unit $(BUILD)/small/unit $(BUILD)/tsan/unit \
+	$(call need,run iso uefi test)
+	@$(MAKE) $(AGAIN) all $(call given,iso,iso) $(BUILD)/asan/unit $(BUILD)/small/unit $(BUILD)/tsan/unit \
 	    $(HOST_LIBRARIES) $(BUILD)/malloc-user $(BUILD)/malloc-manual $(BUILD)/exhaustive $(DIST_FILES)
 	$(call run_tests,system)
 
+test-machines: ## Boot on other machines, loaders and emulators, and a kernel built by Clang
+	$(call need,run clang iso uefi loaders bochs)
+	@$(MAKE) $(AGAIN) all
+	@$(MAKE) $(AGAIN) all BUILD=$(BUILD)/clang KERNEL_CC=clang
+	$(call run_tests,machines)
+
 test-ports: ## Run the unit tests on i686, ARM, RISC-V and PowerPC; link for Cortex-M; test mm/ports
-	$(call need,run ports)
-	@$(MAKE) $(AGAIN) $(PORTS:%=$(BUILD)/%/unit) $(DIST_FILES)
+	$(call need,run ports powerpc)
+	@$(MAKE) $(AGAIN) $(filter-out $(POWERPC),$(PORTS:%=$(BUILD)/%/unit)) $(call given,powerpc,$(POWERPC)) \
+	    $(DIST_FILES)
 	$(call run_tests,ports)
 
 test-package: ## Test the two-file library, installing, the preloaded malloc and the README
-	$(call need,run iso test package)
+	$(call need,run iso test package ltrace)
 	@$(MAKE) $(AGAIN) all dist $(HOST_LIBRARIES)
 	$(call run_tests,package)
 
