@@ -77,6 +77,7 @@ static void begin(const char *format, va_list arguments)
     sink_text(out, "kernel panic: ");
     sink_vprintf(out, format, arguments);
     sink_put(out, '\n');
+    sink_flush(out); /* in case the rest fails */
 }
 
 void panic(const char *format, ...)

@@ -2,7 +2,7 @@
 import re
 import shutil
 
-from support import BUILD, KERNEL, QEMU, TREE, Case, kheap, run
+from support import BUILD, KERNEL, QEMU, TREE, Case, Terminal, kheap, run
 
 HUGE = "memory_beyond_4_gib_is_left_unused", "a_region_beyond_4_gib_is_several_arenas"
 
@@ -82,6 +82,14 @@ class SelfTests(Case):
         done = kheap("selftest", "--kernel", kernel)
         self.assertEqual(done.returncode, 1)
         self.assertIn("not ok 2 every_combination_of_options", done.stdout)
+
+    def test_a_panic_that_fails_says_so(self):
+        kernel = self.broken_kernel("kernel/console/panic.c", "frame = frame->caller;", "__builtin_trap();")
+        terminal = Terminal(self, ["timeout", "--foreground", "60", *QEMU, "-kernel", kernel, "-display", "none",
+                                   "-serial", "stdio", "-append", "link=virtio"])
+        self.addCleanup(terminal.process.terminate)  # which `timeout` passes on
+        terminal.expect("kernel panic: cannot start the virtio-serial device")
+        terminal.expect("cannot power off: the panic itself failed")
 
     def test_the_concurrency_test_fails_without_the_lock(self):
         kernel = self.broken_kernel("kernel/arch/spinlock.h", "(&lock->held, true,", "(&lock->held, false,")
