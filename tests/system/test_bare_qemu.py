@@ -1,6 +1,7 @@
 """The kernel with no runner."""
 import json
 import shutil
+import time
 
 import models
 from support import BUILD, KERNEL, QEMU, TREE, Case, Terminal, run
@@ -35,6 +36,16 @@ class BareQemu(Case):
         terminal.expect("succeeded to alloc object 1")
         terminal.type("\x04")
         self.assertEqual(terminal.wait(), 0)
+
+    def test_typing_is_seen_on_a_machine_with_no_interrupt_for_it(self):
+        for machine in (["-M", "microvm,pic=off"], ["-cpu", "qemu64,-apic"]):
+            terminal = Terminal(self, ["timeout", "--foreground", "60", *QEMU, *KERNEL, *SERIAL, *machine])
+            terminal.expect("kheap> ")
+            time.sleep(0.3)  # long enough for it to stop polling
+            terminal.type("FREE 1\r")
+            terminal.expect("invalid memory access")
+            terminal.type("\x04")
+            self.assertEqual(terminal.wait(), 0)
 
     def test_a_module_is_a_script_and_the_status_reaches_the_debug_exit_device(self):
         folder = self.folder()
