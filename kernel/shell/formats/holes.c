@@ -2,13 +2,11 @@
  * Given holes, the textbook exercise. They lie end to end in one kh_range, each followed by a
  * used unit, a wall, that keeps it from joining the next. The script never sees the walls.
  */
-#include "lib/string.h"
 #include "shell/commands/handlers.h"
 #include "shell/formats/ranges.h"
+#include "shell/formats/size_list.h"
 
-#define MOST_TOTAL  ((uint64_t)INT64_MAX)
-#define WALL_OWNER  UINT64_MAX /* an object's is its id + 1 */
-#define SIZE_LENGTH 48
+#define WALL_OWNER UINT64_MAX /* an object's is its id + 1 */
 
 struct holes {
     struct range_script ranges;
@@ -18,68 +16,7 @@ struct holes {
     uint64_t ends[]; /* as the script sees them, so the wall of hole i is at ends[i] + i */
 };
 
-/* The words of a line that are still to be read, cut at commas too. */
-struct items {
-    const char *at;
-    const char *const *next_word;
-    const char *const *end;
-};
-
-struct size {
-    uint64_t bytes;
-    unsigned unit_shift;
-};
-
 extern const struct format holes_format;
-
-static struct items items_from(const struct line *line, size_t word)
-{
-    return (struct items){"", line->words + word, line->words + line->count};
-}
-
-/* Appends the next item to `text`. False if there is none. */
-static bool take_item(struct items *items, struct sink *text)
-{
-    while (*items->at == ',' || (!*items->at && items->next_word < items->end))
-        items->at = *items->at ? items->at + 1 : *items->next_word++;
-    bool any = *items->at;
-    for (; *items->at && *items->at != ','; items->at++)
-        sink_put(text, *items->at);
-    text->buffer[text->used] = '\0';
-    return any;
-}
-
-static bool next_item_is(struct items items, const char *const *choices)
-{
-    char word[SIZE_LENGTH + 1] = "";
-    take_item(&items, &(struct sink){.buffer = word, .capacity = SIZE_LENGTH});
-    while (*choices && !word_is(word, *choices))
-        choices++;
-    return *choices;
-}
-
-static bool is_at_end(struct items items)
-{
-    return next_item_is(items, (const char *const[]){"", NULL});
-}
-
-/* 212, 212K, 212KB or 212 KB. There must be an item. */
-static bool read_size(struct diagnostics *errors, struct items *items, struct size *size)
-{
-    static const char *const units[] = {"B", "K", "KB", "M", "MB", "G", "GB", NULL};
-    static const struct argument argument = {"size", SIZE_NOTATION, 1, MOST_TOTAL};
-    char word[SIZE_LENGTH + 1] = "";
-    struct sink text = {.buffer = word, .capacity = SIZE_LENGTH};
-    take_item(items, &text);
-    if (is_number(word, DECIMAL) && next_item_is(*items, units))
-        take_item(items, &text);
-    if (text.used == SIZE_LENGTH)
-        return refuse(errors, "size %.40s... is too long", word);
-    if (!is_number(word, SIZE_NOTATION) && text.used > 1 && to_lower(word[text.used - 1]) == 'b')
-        word[--text.used] = '\0';
-    size->unit_shift = suffix_shift(&word[text.used - 1]);
-    return read_number(errors, word, &argument, &size->bytes);
-}
 
 static void print_size(struct sink *out, const struct holes *holes, uint64_t bytes)
 {
