@@ -90,10 +90,10 @@ class Fresh(Case):
         return dict(os.environ, PATH=str(folder), TESTS="grub uefi test_own_cases")
 
     def test_a_host_without_grub(self):
-        source, prefix = self.from_tarball(), self.folder("prefix")
+        prefix = self.folder("prefix")
         for apt_has_lists, target, expected in ((True, "run", "succeeded to alloc"), (False, "install", "Installed"),
                                                 (True, "test", "1 passed, 0 failed, 6 skipped")):
-            done = run(["make", target, f"PREFIX={prefix}"], cwd=source, env=self.without_grub(apt_has_lists),
+            done = run(["make", target, f"PREFIX={prefix}"], cwd=TREE, env=self.without_grub(apt_has_lists),
                        timeout=900)
             self.assertEqual(done.returncode, 0, done.stdout + done.stderr)
             self.assertIn(expected, done.stdout)

@@ -83,8 +83,9 @@ static void stress(void *(*alloc)(size_t), void (*free)(void *), unsigned operat
     memset(&shared, 0, sizeof shared);
     shared.alloc = alloc;
     shared.free = free;
-    /* Beyond a few, CPUs share the work: under an emulator they mostly wait for each other. */
-    shared.operations_per_cpu = operations_per_cpu * FEW_CPUS / MAX(parallel_cpus(), FEW_CPUS);
+    /* Under an emulator, many CPUs spend their time waiting for a holder that is not running. */
+    unsigned crowding = MAX(parallel_cpus() / FEW_CPUS, 1U);
+    shared.operations_per_cpu = operations_per_cpu / crowding / crowding;
     CHECK_EQUAL(run_in_parallel(on_cpu, on_interrupt), 0);
     test_note("%u CPU%s: %u operations, %u more in interrupts, %u frees of another's object",
               parallel_cpus(), plural(parallel_cpus()), shared.operations, shared.interrupts,
