@@ -1,5 +1,6 @@
 /* Best fit's index by size, wherever it lives. The placement suite has it against the model. */
 #include "../../mm/heap/sizes.h"
+#include "../../mm/util/digit_tree.h"
 #include "lib/random.h"
 #include "unit/fixtures.h"
 
@@ -144,7 +145,47 @@ static void a_damaged_best_hole_is_refused(void)
     }
 }
 
-SUITE(best_fit, TEST(a_borrowed_index_moves_no_block), TEST(only_best_fit_asks_for_more_metadata),
+/* Every shape of the last group, and a hole at the very top, of the sizes where small meets large.
+ */
+static void the_last_leaf_is_indexed_at_every_size_of_heap(void)
+{
+    static const size_t sizes[] = {8, LARGE_HOLE - 8, LARGE_HOLE};
+    for (size_t i = 0; i < 40 * COUNT_OF(sizes); i++) {
+        size_t hole = sizes[i % COUNT_OF(sizes)];
+        size_t bytes = (2 + i / COUNT_OF(sizes)) * 1008 + 64;
+        struct kh_heap *heap =
+            make_exact_heap(bytes, (struct kh_heap_options){.fit = KH_BEST_FIT}).heap;
+        CHECK(kh_heap_alloc(heap, bytes - hole - 32));
+        void *block = kh_heap_alloc(heap, hole);
+        CHECK(kh_heap_alloc(heap, 8) && kh_heap_free(heap, block) == KH_OK);
+        CHECK_EQUAL(kh_sizes_best(heap, &(struct placing){hole, 1, ALL_HOLES}), bytes - 16);
+        CHECK_EQUAL(kh_heap_check(heap), KH_OK);
+        test_release_memory();
+    }
+}
+
+/* Keys are so short that nodes reach the greatest depth. */
+static void the_digital_tree_agrees_with_a_search_of_every_node(void)
+{
+    struct digit_node nodes[15] = {{0}};
+    kh_overlay32 root = 0;
+    const struct digit_tree tree = {&root, nodes, COUNT_OF(nodes), 4, 1};
+    struct random dice = random_seeded(1);
+    for (int step = 0; step < 20000; step++) {
+        digit_set(&tree, random_below(&dice, COUNT_OF(nodes)), random_below(&dice, 4) != 0);
+        size_t from = random_below(&dice, COUNT_OF(nodes) + 1);
+        size_t expected = from;
+        while (expected < COUNT_OF(nodes) && !nodes[expected].value)
+            expected++;
+        CHECK_EQUAL(digit_at_least(&tree, 1, from),
+                    expected < COUNT_OF(nodes) ? expected : DIGIT_NONE);
+        CHECK(digit_tree_is_sound(&tree));
+    }
+}
+
+SUITE(best_fit, TEST(the_last_leaf_is_indexed_at_every_size_of_heap),
+      TEST(the_digital_tree_agrees_with_a_search_of_every_node),
+      TEST(a_borrowed_index_moves_no_block), TEST(only_best_fit_asks_for_more_metadata),
       TEST(an_old_tail_becomes_a_hole_of_its_size),
       TEST(damage_to_a_borrowed_index_is_found_and_leads_nowhere),
       TEST(a_damaged_best_hole_is_refused));
