@@ -8,26 +8,19 @@
 #define ROOT_LEVEL      3 /* level 0 maps pages, level 1 huge pages */
 #define PAGE_NO_EXECUTE (UINT64_C(1) << 63)
 #define PAGE_ADDRESS    UINT64_C(0x000ffffffffff000)
+#define PAGE_DATA       (PAGE_PRESENT | PAGE_WRITABLE | no_execute)
 #define PAGE_UNCACHED   0x18 /* cache disabled, and write-through */
 
 extern uint64_t page_root[TABLE_ENTRIES];
 
 static struct table_frames frames;
 
-/* On a CPU that lacks it, the bit is reserved, and any use of such an entry faults. */
-static uint64_t no_execute(void)
-{
-    return paging_can_forbid_execution() ? PAGE_NO_EXECUTE : 0;
-}
-
-static uint64_t data_flags(void)
-{
-    return PAGE_PRESENT | PAGE_WRITABLE | no_execute();
-}
+/* 0 on a CPU that lacks it: there the bit is reserved, and any use of such an entry faults. */
+static uint64_t no_execute;
 
 bool paging_can_forbid_execution(void)
 {
-    return read_msr(MSR_EFER) & EFER_NO_EXECUTE;
+    return no_execute;
 }
 
 void paging_use_frames(struct table_frames source)
@@ -73,17 +66,18 @@ static uint64_t low_page_flags(const char *page)
         return 0;
     if (page >= kernel_start && page < rodata_start)
         return PAGE_PRESENT;
-    return page >= rodata_start && page < data_start ? PAGE_PRESENT | no_execute() : data_flags();
+    return page >= rodata_start && page < data_start ? PAGE_PRESENT | no_execute : PAGE_DATA;
 }
 
 void paging_protect_kernel(void)
 {
     static _Alignas(PAGE_BYTES) uint64_t low_pages[TABLE_ENTRIES];
+    no_execute = read_msr(MSR_EFER) & EFER_NO_EXECUTE ? PAGE_NO_EXECUTE : 0;
     for (uintptr_t page = 0; page < HUGE_PAGE_BYTES; page += PAGE_BYTES)
         *entry_in(low_pages, 0, page) = page | low_page_flags((const char *)page);
     *make_entry(0, 1) = (uintptr_t)low_pages | PAGE_PRESENT | PAGE_WRITABLE;
     for (uintptr_t page = HUGE_PAGE_BYTES; page < BOOT_MAPPED_BYTES; page += HUGE_PAGE_BYTES)
-        *make_entry(page, 1) |= no_execute();
+        *make_entry(page, 1) |= no_execute;
     flush_tlb();
 }
 
@@ -101,7 +95,7 @@ bool paging_map_ram(uint64_t start, uint64_t end)
         uint64_t *entry = make_entry(page, 1);
         if (!entry)
             return false;
-        *entry = page | data_flags() | PAGE_HUGE;
+        *entry = page | PAGE_DATA | PAGE_HUGE;
     }
     return true;
 }
@@ -109,12 +103,11 @@ bool paging_map_ram(uint64_t start, uint64_t end)
 bool paging_map(uintptr_t address, uint64_t physical, size_t pages)
 {
     uint64_t *entry = NULL;
-    uint64_t flags = data_flags();
     for (; pages > 0; pages--, address += PAGE_BYTES, physical += PAGE_BYTES) {
         entry = entry && address % HUGE_PAGE_BYTES ? entry + 1 : make_entry(address, 0);
         if (!entry)
             return false;
-        *entry = physical | flags;
+        *entry = physical | PAGE_DATA;
     }
     return true;
 }

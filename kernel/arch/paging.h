@@ -12,7 +12,7 @@
 /* Unmaps page 0 and the stack guards; makes code read-only and, if it can, nothing else executable.
  */
 void paging_protect_kernel(void);
-bool paging_can_forbid_execution(void);
+bool paging_can_forbid_execution(void); /* known once that has run */
 
 /* Turns caching off for the huge page around a register, which is below BOOT_MAPPED_BYTES. */
 void paging_mark_device(uint64_t address);
