@@ -122,12 +122,6 @@ struct call calls_take_arguments(struct script *script, struct scan *scan,
     return call;
 }
 
-static void leave_out(struct call_log *log, const struct call *call)
-{
-    struct oddity *unusable = &log->unusable;
-    unusable->first_line = unusable->count++ ? MIN(unusable->first_line, call->line) : call->line;
-}
-
 static struct call take_open(struct call_log *log, size_t index)
 {
     struct call call = log->open[index];
@@ -140,7 +134,7 @@ static void abandon_oldest(struct call_log *log)
 {
     struct call call = take_open(log, 0);
     if (call.kind != FREEING_CALL && !call.has_inner)
-        leave_out(log, &call);
+        note_oddity(&log->unusable, call.line, 1);
 }
 
 void calls_open(struct script *script, const struct call *call)
@@ -167,7 +161,7 @@ void calls_replay(struct script *script, const struct call *call, uint64_t resul
 {
     struct call_log *log = script->state;
     if (call->kind == OPAQUE_CALL) {
-        leave_out(log, call);
+        note_oddity(&log->unusable, call->line, 1);
         return;
     }
     /* Another thread's realloc may have given up this pointer, and not returned yet. */
@@ -184,7 +178,7 @@ bool calls_claim_stray(struct script *script, const struct line *line)
 {
     if (command_find(script, line->words[0]))
         return false;
-    note_oddity(&((struct call_log *)script->state)->strays, script->errors, 1);
+    note_oddity(&((struct call_log *)script->state)->strays, script->errors->line, 1);
     return true;
 }
 

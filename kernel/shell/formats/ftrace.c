@@ -27,7 +27,7 @@ static void replay_slab(struct script *script, const struct linux_line *event)
         pointers_replay(script, pointer, 0, 0);
     } else if (read_linux_field(script->errors, event, &size_argument, &bytes)) {
         if (!pointer)
-            note_oddity(&ftrace->null_allocations, script->errors, 1);
+            note_oddity(&ftrace->null_allocations, script->errors->line, 1);
         pointers_replay(script, 0, bytes ? pointer : 0,
                         bytes); /* all empty blocks are one pointer */
     }
@@ -67,9 +67,9 @@ static bool claim_event(struct script *script, struct line *line)
     else if (event.kind == OTHER_EVENT)
         ftrace->slabs.skipped++;
     else if (event.kind == LOST_EVENTS && event.lost)
-        note_oddity(&ftrace->lost, script->errors, event.lost);
+        note_oddity(&ftrace->lost, script->errors->line, event.lost);
     else if (event.kind == LOST_EVENTS)
-        note_oddity(&ftrace->uncounted_losses, script->errors, 1);
+        note_oddity(&ftrace->uncounted_losses, script->errors->line, 1);
     return true;
 }
 

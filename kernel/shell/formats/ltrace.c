@@ -101,7 +101,7 @@ static void take_result(struct script *script, struct call *call, struct scan sc
     if (!scan_past(&scan, ") = ") || !scan_number(&scan, &result))
         call->kind = OPAQUE_CALL;
     if (is_misnamed(log, call, result))
-        note_oddity(&log->misnamed, script->errors, 1);
+        note_oddity(&log->misnamed, script->errors->line, 1);
     else
         replay(script, call, result);
 }
@@ -142,7 +142,7 @@ static bool claim_ltrace(struct script *script, struct line *line)
             take_result(script, &call, scan);
     } else if (scan_take(&scan, "---") || scan_take(&scan, "+++")) {
         if (scan_take(&scan, "Called exec") || (thread && scan_take(&scan, "SIGCHLD")))
-            note_oddity(&log->other_programs, script->errors, 1);
+            note_oddity(&log->other_programs, script->errors->line, 1);
     } else if (command_find(script, line->words[0]) ||
                !(is_call(scan) || begins_known_call(scan))) {
         return calls_claim_stray(script, line);

@@ -44,8 +44,8 @@ static bool is_mark(const struct line *line, const char *name)
 
 static void drop_half(struct mtrace *log)
 {
-    if (log->resized_line && !log->halves.count++)
-        log->halves.first_line = log->resized_line;
+    if (log->resized_line)
+        note_oddity(&log->halves, log->resized_line, 1);
     log->resized = log->resized_line = 0;
 }
 

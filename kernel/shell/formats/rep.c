@@ -74,7 +74,7 @@ static bool claim_operation(struct script *script, struct line *line)
     if (!letter)
         return false;
     if (rep->given == rep->announced) {
-        note_oddity(&rep->beyond_count, script->errors, 1);
+        note_oddity(&rep->beyond_count, script->errors->line, 1);
         return true;
     }
     drop_header(script);

@@ -60,7 +60,7 @@ static void explain_failure(struct script *script, const struct object *object, 
     if (heap->faults.injected)
         return;
     if (bytes >= KH_HEAP_MAX_BYTES || heap->bytes == KH_HEAP_MAX_BYTES) {
-        note_oddity(&trace->beyond_any_heap, script->errors, 1);
+        note_oddity(&trace->beyond_any_heap, script->errors->line, 1);
         return;
     }
     if (script->errors->name || !trace->unmet.slots) /* the prompt is told once */

@@ -46,10 +46,10 @@ struct oddity {
     uint32_t first_line;
 };
 
-static inline void note_oddity(struct oddity *oddity, const struct diagnostics *errors,
-                               uint64_t count)
+static inline void note_oddity(struct oddity *oddity, uint32_t line, uint64_t count)
 {
-    oddity->first_line = oddity->first_line ? oddity->first_line : errors->line;
+    if (!oddity->first_line || line < oddity->first_line)
+        oddity->first_line = line;
     oddity->count += count < UINT64_MAX - oddity->count ? count : 0;
 }
 
