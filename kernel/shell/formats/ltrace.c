@@ -106,13 +106,16 @@ static void take_result(struct script *script, struct call *call, struct scan sc
         replay(script, call, result);
 }
 
-/* A free is replayed as it begins, because its pointer may be handed out before it returns. */
-static void take_call(struct script *script, struct scan scan, uint64_t thread)
+/*
+ * False unless the function is a known one. A free is replayed as it begins, because its pointer
+ * may be handed out before it returns.
+ */
+static bool take_call(struct script *script, struct scan scan, uint64_t thread)
 {
     bool is_from_libc = take_caller(&scan);
     const struct known_function *function = calls_take_name(&scan);
     if (!function || !scan_begins(scan, "("))
-        return;
+        return false;
     struct call call = calls_take_arguments(script, &scan, function);
     call.thread = thread;
     call.is_from_libc = is_from_libc;
@@ -122,12 +125,7 @@ static void take_call(struct script *script, struct scan scan, uint64_t thread)
         calls_open(script, &call);
     else
         take_result(script, &call, scan);
-}
-
-static bool begins_known_call(struct scan scan)
-{
-    take_caller(&scan);
-    return calls_take_name(&scan) && scan_begins(scan, "(");
+    return true;
 }
 
 static bool claim_ltrace(struct script *script, struct line *line)
@@ -144,10 +142,8 @@ static bool claim_ltrace(struct script *script, struct line *line)
         if (scan_take(&scan, "Called exec") || (thread && scan_take(&scan, "SIGCHLD")))
             note_oddity(&log->other_programs, script->errors->line, 1);
     } else if (command_find(script, line->words[0]) ||
-               !(is_call(scan) || begins_known_call(scan))) {
+               !(take_call(script, scan, thread) || is_call(scan))) {
         return calls_claim_stray(script, line);
-    } else {
-        take_call(script, scan, thread);
     }
     return true;
 }
