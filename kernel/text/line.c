@@ -97,7 +97,7 @@ WITHIN_A_PAGE void line_split(struct line *line, const char *text, size_t length
         word = out = end_word(line, word, out);
         if (byte == '#' && line->count == SIZE_MAX) {
             line->count = line->count_with_comment;
-            line->hash_begins_word = text<end && * text> ' ' && *text <= '~';
+            line->hash_begins_word = text != end && *text > ' ' && *text <= '~';
         } else if (byte == '/') {
             *out++ = byte;
             word = out = end_word(line, word, out);

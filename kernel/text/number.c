@@ -5,7 +5,7 @@
 
 static unsigned digit_value(char digit)
 {
-    if (digit >= '0' && digit <= '9')
+    if (is_digit(digit))
         return (unsigned)(digit - '0');
     digit = to_lower(digit);
     return digit >= 'a' && digit <= 'f' ? (unsigned)(digit - 'a' + 10) : UINT8_MAX;

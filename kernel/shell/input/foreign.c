@@ -1,8 +1,7 @@
 #include "shell/input/foreign.h"
 
-#include <stdbool.h>
-
 #include "lib/string.h"
+#include "text/line.h"
 
 #define HEAPTRACK_ADVICE                                                                           \
     "run the program under `kheap record -o trace.rep -- PROGRAM`, and give kheap trace.rep"
@@ -26,7 +25,7 @@ static const struct {
 
 static bool matches(char wanted, char byte)
 {
-    bool is_hex = (byte >= '0' && byte <= '9') || (byte >= 'a' && byte <= 'f');
+    bool is_hex = is_digit(byte) || (byte >= 'a' && byte <= 'f');
     return wanted == '?' ? is_hex : wanted == byte;
 }
 

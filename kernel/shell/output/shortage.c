@@ -53,8 +53,8 @@ bool refuse_memory(struct diagnostics *errors, const char *what)
 {
     struct demand *demand = &errors->demand;
     advise(errors, errors->line, what);
-    if (demand->advised_mib >
-        MOST_MIB) /* it will never be made, so the rest need not allow for it */
+    /* What can never be made need not be allowed for. */
+    if (demand->advised_mib > MOST_MIB)
         demand->most_at_once = demand->latest = demand->advised_mib = 0;
     return false;
 }
