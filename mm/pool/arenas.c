@@ -40,9 +40,9 @@ void kh_arenas_remove(struct arenas *arenas, struct arena *arena)
 
 static KH_OUTLINED void make_stale(struct arenas *arenas, struct arena *arena)
 {
-    struct arena **place = &arenas->stale[arenas->turn++ % STALE_ARENAS];
-    struct arena *oldest = *place;
-    *place = arena;
+    struct arena *oldest = arenas->stale[0];
+    arenas->stale[0] = arenas->stale[1];
+    arenas->stale[1] = arena;
     arena->stale = true;
     if (!oldest)
         return;

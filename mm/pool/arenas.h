@@ -32,9 +32,8 @@ struct arenas {
     struct arena *current; /* stale, and the first to try for a request above `below_current` */
     size_t below_current;  /* no lower arena has more room; SIZE_MAX if there is no current one */
     struct avl_tree tree;
-    struct arena *stale[STALE_ARENAS];
-    size_t turn;        /* whose it is to stop being stale */
-    struct meter meter; /* of the whole pool */
+    struct arena *stale[STALE_ARENAS]; /* the older one first */
+    struct meter meter;                /* of the whole pool */
 };
 
 KH_PRIVATE void kh_arenas_insert(struct arenas *arenas, struct arena *arena, uintptr_t key);
