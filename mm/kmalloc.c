@@ -77,14 +77,14 @@ static bool may_take_shortcuts(void)
 
 KH_INLINE void *unlock_with(void *memory, size_t bytes, uintptr_t saved)
 {
-    default_pool.hooks.unlock(default_pool.hooks.context, saved);
+    kh_call_unlock(&default_pool.hooks, saved);
     return memory ? memory : kh_pool_try_again(&default_pool, bytes, 1);
 }
 
 /* These two are apart so that the usual case has fewer registers to save. */
 static KH_OUTLINED void *alloc_any_by_lock(size_t bytes)
 {
-    uintptr_t saved = default_pool.hooks.lock(default_pool.hooks.context);
+    uintptr_t saved = kh_call_lock(&default_pool.hooks);
     return unlock_with(allocate(&default_pool, bytes, NULL), bytes, saved);
 }
 
@@ -99,7 +99,7 @@ static void *alloc_by_lock(size_t bytes, uintptr_t site)
     if (KH_UNLIKELY(bytes - 1 >= SMALL_REQUEST))
         return alloc_any_by_lock(bytes);
     size_t want = round_payload(bytes, default_pool.align_mask);
-    uintptr_t saved = default_pool.hooks.lock(default_pool.hooks.context);
+    uintptr_t saved = kh_call_lock(&default_pool.hooks);
     KH_FORGET(want);
     KH_ASSUME(want < LARGE_HOLE);
     void *memory = arenas_try_current(&default_pool.arenas, want);
@@ -109,10 +109,10 @@ static void *alloc_by_lock(size_t bytes, uintptr_t site)
 static void free_by_lock(void *memory, uintptr_t site)
 {
     const struct kh_hooks *hooks = &default_pool.hooks;
-    uintptr_t saved = hooks->lock(hooks->context);
+    uintptr_t saved = kh_call_lock(hooks);
     (void)site;
     pool_free_core(&default_pool, memory);
-    hooks->unlock(hooks->context, saved);
+    kh_call_unlock(hooks, saved);
 }
 
 struct kh_pool *kh_kmalloc_init(const struct kh_pool_config *config)

@@ -122,9 +122,9 @@ KH_INLINE uint64_t take_small(struct kh_buddy *buddy, unsigned order)
 
 static KH_OUTLINED uint64_t take_small_locked(struct kh_buddy *buddy, unsigned order)
 {
-    uintptr_t saved = buddy->hooks.lock(buddy->hooks.context);
+    uintptr_t saved = kh_call_lock(&buddy->hooks);
     uint64_t frame = take_small(buddy, order);
-    buddy->hooks.unlock(buddy->hooks.context, saved);
+    kh_call_unlock(&buddy->hooks, saved);
     return frame;
 }
 
@@ -197,9 +197,9 @@ static KH_OUTLINED enum kh_status give_back_small_locked(struct kh_buddy *buddy,
                                                          unsigned order)
 {
     KH_ASSUME(order < LEVEL_ORDERS);
-    uintptr_t saved = buddy->hooks.lock(buddy->hooks.context);
+    uintptr_t saved = kh_call_lock(&buddy->hooks);
     enum kh_status status = give_back(buddy, 0, frame, order);
-    buddy->hooks.unlock(buddy->hooks.context, saved);
+    kh_call_unlock(&buddy->hooks, saved);
     return status;
 }
 

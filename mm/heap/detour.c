@@ -3,17 +3,17 @@
 
 static void *alloc_locked(struct kh_heap *heap, size_t bytes)
 {
-    uintptr_t saved = heap->hooks.lock(heap->hooks.context);
+    uintptr_t saved = kh_call_lock(&heap->hooks);
     void *payload = alloc_core(heap, bytes);
-    heap->hooks.unlock(heap->hooks.context, saved);
+    kh_call_unlock(&heap->hooks, saved);
     return payload;
 }
 
 static enum kh_status free_locked(struct kh_heap *heap, void *payload)
 {
-    uintptr_t saved = heap->hooks.lock(heap->hooks.context);
+    uintptr_t saved = kh_call_lock(&heap->hooks);
     enum kh_status status = free_core(heap, payload);
-    heap->hooks.unlock(heap->hooks.context, saved);
+    kh_call_unlock(&heap->hooks, saved);
     return status;
 }
 

@@ -145,9 +145,9 @@ static KH_OUTLINED void *realloc_any_block(struct kh_heap *heap, void *payload, 
 static KH_OUTLINED void *realloc_locked(struct kh_heap *heap, void *payload, size_t want)
 {
     size_t to_copy = 0;
-    uintptr_t saved = heap->hooks.lock(heap->hooks.context);
+    uintptr_t saved = kh_call_lock(&heap->hooks);
     void *resized = realloc_core(heap, payload, want, &to_copy, false);
-    heap->hooks.unlock(heap->hooks.context, saved);
+    kh_call_unlock(&heap->hooks, saved);
     return to_copy ? move_block(heap, payload, want, to_copy) : resized;
 }
 

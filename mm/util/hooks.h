@@ -6,15 +6,41 @@
 
 #include "compiler.h"
 
+#if defined(KH_LOCK) != defined(KH_UNLOCK)
+#error "define both KH_LOCK and KH_UNLOCK, or neither"
+#endif
+
+/* These two are for hooks that have a lock. An embedder's macros stand in for the indirect call. */
+KH_INLINE uintptr_t kh_call_lock(const struct kh_hooks *hooks)
+{
+#ifdef KH_LOCK
+    (void)hooks;
+    return KH_LOCK(hooks->context);
+#else
+    return hooks->lock(hooks->context);
+#endif
+}
+
+KH_INLINE void kh_call_unlock(const struct kh_hooks *hooks, uintptr_t saved)
+{
+#ifdef KH_UNLOCK
+    (void)hooks;
+    (void)saved;
+    KH_UNLOCK(hooks->context, saved);
+#else
+    hooks->unlock(hooks->context, saved);
+#endif
+}
+
 KH_INLINE uintptr_t kh_lock(const struct kh_hooks *hooks)
 {
-    return hooks->lock ? hooks->lock(hooks->context) : 0;
+    return hooks->lock ? kh_call_lock(hooks) : 0;
 }
 
 KH_INLINE void kh_unlock(const struct kh_hooks *hooks, uintptr_t saved)
 {
     if (hooks->unlock)
-        hooks->unlock(hooks->context, saved);
+        kh_call_unlock(hooks, saved);
 }
 
 KH_INLINE bool kh_has_lock(const struct kh_hooks *hooks)
