@@ -17,14 +17,16 @@ struct debug_calls {
     size_t (*size)(struct kh_debug *debug, const void *payload);
 };
 
-/* What kmalloc, kfree and krealloc jump to. */
+/* What kmalloc, kmalloc_aligned, kfree and krealloc jump to. */
 struct kmalloc_route {
     void *(*alloc)(size_t bytes, uintptr_t site);
+    void *(*alloc_aligned)(size_t bytes, size_t alignment, uintptr_t site);
     void (*free)(void *memory, uintptr_t site);
     void *(*realloc)(void *memory, size_t bytes, uintptr_t site);
 };
 
 static void *alloc_by_layers(size_t bytes, uintptr_t site);
+static void *alloc_through_layers(size_t bytes, size_t alignment, uintptr_t site);
 static void free_by_layers(void *memory, uintptr_t site);
 static void *realloc_by_layers(void *memory, size_t bytes, uintptr_t site);
 
@@ -32,27 +34,31 @@ static struct kh_pool default_pool;
 
 static struct {
     struct kmalloc_route route;
-    struct kmalloc_route bare_route; /* for when there is no layer */
+    const struct kmalloc_route *bare_route; /* for when there is no layer */
     bool ready;
     struct kh_debug *debug;
     const struct debug_calls *debug_calls;
     struct kh_faults *faults;
-} front = {.route = {alloc_by_layers, free_by_layers, realloc_by_layers}};
+} front = {.route = {alloc_by_layers, alloc_through_layers, free_by_layers, realloc_by_layers}};
 
 static void choose_route(void)
 {
-    bool is_bare = front.ready && !front.debug && !front.faults;
-    front.route = is_bare
-                      ? front.bare_route
-                      : (struct kmalloc_route){alloc_by_layers, free_by_layers, realloc_by_layers};
+    static const struct kmalloc_route by_layers = {alloc_by_layers, alloc_through_layers,
+                                                   free_by_layers, realloc_by_layers};
+    front.route = front.ready && !front.debug && !front.faults ? *front.bare_route : by_layers;
 }
 
-/* The pool's own calls, which suit any pool. The routes that kernels take have them inline instead.
- */
+/* The pool's own calls, which suit any pool. The routes that kernels take have them inline. */
 static void *alloc_by_call(size_t bytes, uintptr_t site)
 {
     (void)site;
     return kh_pool_alloc(&default_pool, bytes);
+}
+
+static void *alloc_aligned_by_call(size_t bytes, size_t alignment, uintptr_t site)
+{
+    (void)site;
+    return kh_pool_alloc_aligned(&default_pool, bytes, alignment);
 }
 
 static void free_by_call(void *memory, uintptr_t site)
@@ -67,18 +73,13 @@ static void *realloc_by_call(void *memory, size_t bytes, uintptr_t site)
     return kh_pool_realloc(&default_pool, memory, bytes);
 }
 
-static const struct kmalloc_route by_call = {alloc_by_call, free_by_call, realloc_by_call};
-
-/* The inline routes spend nothing on a low-memory hook. */
-static bool may_take_shortcuts(void)
-{
-    return KH_SHORTCUTS && !default_pool.low_memory;
-}
+static const struct kmalloc_route by_call = {alloc_by_call, alloc_aligned_by_call, free_by_call,
+                                             realloc_by_call};
 
 KH_INLINE void *unlock_with(void *memory, size_t bytes, uintptr_t saved)
 {
     kh_call_unlock(&default_pool.hooks, saved);
-    return memory ? memory : kh_pool_try_again(&default_pool, bytes, 1);
+    return memory ? memory : kh_pool_retry(&default_pool, bytes, 1);
 }
 
 /* These two are apart so that the usual case has fewer registers to save. */
@@ -109,20 +110,24 @@ static void *alloc_by_lock(size_t bytes, uintptr_t site)
 static void free_by_lock(void *memory, uintptr_t site)
 {
     const struct kh_hooks *hooks = &default_pool.hooks;
-    uintptr_t saved = kh_call_lock(hooks);
     (void)site;
+    if (KH_UNLIKELY(cache_calls_of(&default_pool))) {
+        kh_pool_free(&default_pool, memory);
+        return;
+    }
+    uintptr_t saved = kh_call_lock(hooks);
     pool_free_core(&default_pool, memory);
     kh_call_unlock(hooks, saved);
 }
 
 struct kh_pool *kh_kmalloc_init(const struct kh_pool_config *config)
 {
+    static const struct kmalloc_route by_lock = {alloc_by_lock, alloc_aligned_by_call, free_by_lock,
+                                                 realloc_by_call};
     if (!kh_pool_init(&default_pool, sizeof default_pool, config))
         return NULL;
     default_pool.is_kmallocs = true;
-    front.bare_route = by_call;
-    if (may_take_shortcuts() && kh_has_lock(&default_pool.hooks))
-        front.bare_route = (struct kmalloc_route){alloc_by_lock, free_by_lock, realloc_by_call};
+    front.bare_route = KH_SHORTCUTS && kh_has_lock(&default_pool.hooks) ? &by_lock : &by_call;
     front.ready = true;
     front.debug = NULL;
     kh_kmalloc_use_faults(NULL);
@@ -132,28 +137,47 @@ struct kh_pool *kh_kmalloc_init(const struct kh_pool_config *config)
 static struct size_classes default_classes;
 static struct cpu_state *usual_states[USUAL_MOST_CPUS];
 
+static KH_OUTLINED void *alloc_past_stacks(size_t bytes, size_t alignment)
+{
+    void *memory = kh_classes_alloc_slowly(&default_pool, bytes, alignment);
+    return memory ? memory : kh_pool_retry(&default_pool, bytes, alignment);
+}
+
 static void *alloc_by_cpu(size_t bytes, uintptr_t site)
 {
     (void)site;
-    return classes_alloc(&default_classes, usual_states, bytes);
+    void *object = classes_try_alloc(&default_classes, usual_states, bytes - 1);
+    return object ? object : alloc_past_stacks(bytes, 1);
+}
+
+static void *alloc_aligned_by_cpu(size_t bytes, size_t alignment, uintptr_t site)
+{
+    (void)site;
+    if (KH_UNLIKELY(!kh_is_power_of_two(alignment)))
+        return NULL;
+    void *object =
+        classes_try_alloc(&default_classes, usual_states, last_byte_for(bytes, alignment));
+    return object ? object : alloc_past_stacks(bytes, alignment);
 }
 
 static void free_by_cpu(void *memory, uintptr_t site)
 {
     (void)site;
-    classes_free(&default_classes, usual_states, memory);
+    if (!classes_try_free(&default_classes, usual_states, memory))
+        kh_caches_free(&default_pool, NULL, memory);
 }
 
 static void *realloc_by_cpu(void *memory, size_t bytes, uintptr_t site)
 {
     if (KH_UNLIKELY(!memory) || KH_UNLIKELY(bytes == 0))
         return realloc_by_call(memory, bytes, site);
-    return classes_realloc(&default_classes, usual_states, memory, bytes);
+    return classes_realloc(&default_pool, &default_classes, usual_states, memory, bytes);
 }
 
 enum kh_status kh_kmalloc_use_caches(const struct kh_cpus *cpus)
 {
-    static struct idle_state idle;
+    static const struct kmalloc_route by_cpu = {alloc_by_cpu, alloc_aligned_by_cpu, free_by_cpu,
+                                                realloc_by_cpu};
     struct cpu_state **states = usual_states;
     if (!front.ready || !kh_classes_allowed(&default_pool, cpus))
         return KH_INVALID_ARGUMENT;
@@ -161,10 +185,8 @@ enum kh_status kh_kmalloc_use_caches(const struct kh_cpus *cpus)
         states = kh_pool_alloc(&default_pool, cpus->count * sizeof(void *));
     if (!states)
         return KH_NO_SPACE;
-    kh_classes_init(&default_classes, &default_pool, cpus, &idle, states);
-    front.bare_route = by_call;
-    if (may_take_shortcuts() && cpus && states == usual_states)
-        front.bare_route = (struct kmalloc_route){alloc_by_cpu, free_by_cpu, realloc_by_cpu};
+    kh_classes_init(&default_classes, &default_pool, cpus, states);
+    front.bare_route = KH_SHORTCUTS && cpus && states == usual_states ? &by_cpu : &by_call;
     choose_route();
     return KH_OK;
 }
@@ -194,7 +216,7 @@ static bool must_fail(void)
     return strike;
 }
 
-static KH_NOINLINE void *alloc_through_layers(size_t bytes, size_t alignment, uintptr_t site)
+static void *alloc_through_layers(size_t bytes, size_t alignment, uintptr_t site)
 {
     if (must_fail() || !kh_is_power_of_two(alignment))
         return NULL;
@@ -202,8 +224,10 @@ static KH_NOINLINE void *alloc_through_layers(size_t bytes, size_t alignment, ui
         return kh_pool_alloc_aligned(&default_pool, bytes, alignment);
     void *memory;
     alignment = kh_max(alignment, default_pool.align_mask + 1);
-    while (!(memory = front.debug_calls->alloc(front.debug, bytes, alignment, site)) &&
-           pool_finds_relief(&default_pool, bytes))
+    for (size_t round = 0;
+         !(memory = front.debug_calls->alloc(front.debug, bytes, alignment, site)) &&
+         kh_pool_make_room(&default_pool, bytes, round);
+         round++)
         continue;
     return memory;
 }
@@ -244,7 +268,7 @@ KH_NOINLINE void *KH_PREFIXED(kcalloc)(size_t count, size_t bytes)
 
 KH_NOINLINE void *KH_PREFIXED(kmalloc_aligned)(size_t bytes, size_t alignment)
 {
-    return alloc_through_layers(bytes, alignment, CALL_SITE);
+    return front.route.alloc_aligned(bytes, alignment, CALL_SITE);
 }
 
 static void *realloc_through_layers(void *memory, size_t bytes, size_t alignment, uintptr_t site)
@@ -255,13 +279,15 @@ static void *realloc_through_layers(void *memory, size_t bytes, size_t alignment
         return kh_pool_realloc_aligned(&default_pool, memory, bytes, alignment);
 
     /* Misuse must not be taken for a lack of memory. */
-    if (default_pool.low_memory && memory && bytes != 0 &&
-        front.debug_calls->size(front.debug, memory) == 0)
+    bool may_repeat = default_pool.low_memory || cache_calls_of(&default_pool);
+    if (may_repeat && memory && bytes != 0 && front.debug_calls->size(front.debug, memory) == 0)
         return NULL;
     void *moved;
     alignment = kh_max(alignment, default_pool.align_mask + 1);
-    while (!(moved = front.debug_calls->realloc(front.debug, memory, bytes, alignment, site)) &&
-           pool_finds_relief(&default_pool, bytes))
+    for (size_t round = 0;
+         !(moved = front.debug_calls->realloc(front.debug, memory, bytes, alignment, site)) &&
+         kh_pool_make_room(&default_pool, bytes, round);
+         round++)
         continue;
     return moved;
 }

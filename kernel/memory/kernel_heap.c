@@ -5,6 +5,7 @@
 #include "arch/layout.h"
 #include "arch/spinlock.h"
 #include "console/panic.h"
+#include "memory/cpus.h"
 #include "memory/frames.h"
 
 #define QUARANTINE_BYTES ((size_t)1 << 20)
@@ -31,22 +32,6 @@ static struct kh_hooks hooks_with(struct spinlock *lock)
 {
     return (struct kh_hooks){spin_lock, spin_unlock, report_misuse, lock};
 }
-
-static uintptr_t enter_cpu(void *context, unsigned *cpu)
-{
-    uintptr_t flags = interrupts_disable();
-    (void)context;
-    *cpu = cpu_number();
-    return flags;
-}
-
-static void leave_cpu(void *context, uintptr_t flags)
-{
-    (void)context;
-    interrupts_restore(flags);
-}
-
-const struct kh_cpus kernel_cpus = {MOST_CPUS, enter_cpu, leave_cpu, NULL};
 
 struct kh_pool_config kernel_pool_config(struct spinlock *lock)
 {

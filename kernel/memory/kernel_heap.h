@@ -10,7 +10,6 @@ void kernel_heap_init(bool debugging, bool caching);
 bool kernel_heap_has_caches(void);
 
 /* For another pool that is to be set up as kmalloc's is. */
-extern const struct kh_cpus kernel_cpus;
 struct kh_pool_config kernel_pool_config(struct spinlock *lock);
 
 struct kh_pool *kernel_heap_pool(void);
@@ -26,7 +25,7 @@ struct kh_allocator kernel_records(const char *name, size_t bytes);
 void kernel_walk_caches(void (*visit)(void *context, const struct kh_cache_stats *stats),
                         void *context);
 
-/* Gives back every frame that is held only for speed, but for the slabs of other CPUs. */
+/* Gives back every frame that is held only for speed. */
 void kernel_heap_trim(void);
 
 /* Where reports of misuse go. With no handler, misuse panics. Returns the handler that was set. */

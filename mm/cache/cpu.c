@@ -1,293 +1,198 @@
-/* How slabs pass between CPUs and the shared bins. cpu.h describes the structure. */
-#include "table.h"
+/* Making, refilling, spilling and ending stacks. cpu.h has the idea. */
+#include "cpu.h"
 
-/* These keep each call short. */
-#define MAIL_AT_ONCE  4
-#define PEEKS_AT_ONCE 2
+#define CPU_ALLOWANCE ((ptrdiff_t)512 << 10)
+#define FEW_OBJECTS   8U
 
-/* While any are owed, the bin's next request takes the slow path. */
-static void owe_readings(struct cpu_state *state, struct bin *bin, size_t readings)
+/* Stands in for a class's stack. It is both empty and full, which spares the fast paths a test. */
+static struct object_stack *no_stack(void)
 {
-    state->readings = state->mail ? (uint16_t)kh_min(readings, UINT16_MAX) : 0;
-    if (state->readings)
-        bin->valid = 0;
-}
-
-/* Two readings can give back two slabs, so that a backlog shrinks. */
-void *kh_cpu_open(struct kh_cache *cache, const struct pin *pin, struct slab *slab)
-{
-    struct bin *bin = kh_cpu_claim(pin, slab, false);
-    kh_cache_open(bin, slab);
-    void *object = kh_cache_take(cache, bin);
-    if (bin != &cache->shared)
-        owe_readings(pinned_state(pin), bin, pinned_state(pin)->readings + 2U);
-    return object;
-}
-
-static void tell_owner(struct kh_pool *pool, struct slab *slab)
-{
-    if (slab->owner == NO_CPU) {
-        kh_cache_collect(slab, &slab->cache->shared, &slab->cache->shared);
-        return;
-    }
-    struct cpu_state *owner = state_of_cpu(classes_of(pool->front), slab->owner);
-    size_t leaf = leaf_number((uintptr_t)slab);
-    owner->leaves[leaf]->mail |= UINT64_C(1) << (uintptr_t)slab / SLAB_PAGE_BYTES % LEAF_SLABS;
-    owner->mail |= UINT64_C(1) << leaf;
-    kh_store(&slab->pending, true);
-}
-
-/* The lowest bit from `first` on, or else the lowest of all. */
-static unsigned next_bit(uint64_t bits, unsigned first)
-{
-    uint64_t later = bits & UINT64_MAX << first;
-    return kh_lowest_bit(later ? later : bits);
+    static const uint8_t never_marked = ITEM_IN_USE;
+    static const struct stack_entry sentinel = {0, (uint8_t *)&never_marked};
+    static const struct object_stack none = {.objects = {.top = (struct stack_entry *)&sentinel,
+                                                         .limit = (struct stack_entry *)&sentinel}};
+    return (struct object_stack *)&none;
 }
 
 /*
- * What the next piece of mail is about: that slab may have been replaced, or be gone. If it is not
- * one of `only`'s, the mail is left for later, and this returns no slab.
+ * If frees and allocations come at random, a stack of n objects needs the lock once in n^2 / 4
+ * calls. So it holds 16 unless those are over 64 KiB, and up to 64 if those are under 32 KiB.
  */
-static struct slab *next_mail(struct cpu_state *state, const struct kh_cache *only)
+static size_t capacity_for(const struct kh_cache *cache)
 {
-    unsigned number = next_bit(state->mail, state->next_mail / LEAF_SLABS % TABLE_LEAVES);
-    struct table_leaf *leaf = state->leaves[number];
-    unsigned entry = next_bit(leaf->mail, state->next_mail % LEAF_SLABS);
-    struct slab *slab = leaf->slabs[entry];
-    state->next_mail =
-        leaf->mail >> entry > 1 ? number * LEAF_SLABS + entry + 1 : (number + 1) * LEAF_SLABS;
-    if (only && slab->cache != only)
-        return kh_no_slab();
-    leaf->mail &= ~(UINT64_C(1) << entry);
-    if (leaf->mail == 0)
-        state->mail &= ~(UINT64_C(1) << number);
-    return slab;
+    size_t in_64_kib = slots_in(64 << 10, cache->reciprocal);
+    return kh_max(kh_min(in_64_kib, 16), kh_min(in_64_kib / 2, 64));
 }
 
-/* Stops once a slab has come to `only`'s bin or, with NULL, has gone back to the pool. */
-static void read_mail(struct kh_pool *pool, struct cpu_state *state, const struct kh_cache *only)
+static size_t stack_bytes(const struct kh_cache *cache)
 {
-    for (int i = 0; i < (only ? PEEKS_AT_ONCE : MAIL_AT_ONCE) && state->mail; i++) {
-        struct slab *slab = next_mail(state, only);
-        if (slab == kh_no_slab() || !kh_cache_trusts(pool, slab, true))
-            continue;
-        struct bin *bin = own_bin(state, slab->cache);
-        kh_cache_collect(slab, bin, bin);
-        if (only)
-            return;
-        if (slab_used(slab) == 0 && bin->head != bin->tail) {
-            kh_cpu_disown(state, slab);
-            kh_cache_end_if_empty(slab);
-            return;
-        }
-    }
+    return sizeof(struct object_stack) + (capacity_for(cache) + 1) * sizeof(struct stack_entry);
 }
 
-/* The slab that a bin has just used up will do again if other CPUs have freed half of it. */
-static void reuse_latest(struct cpu_state *state, struct kh_cache *cache, struct bin *bin)
+void kh_cache_init(struct kh_cache *cache, struct kh_pool *pool, size_t slot_bytes,
+                   size_t alignment, size_t size_class)
 {
-    struct slab *slab = *table_entry(state, bin->base);
-    if (slab->cache == cache && slab->pending && kh_slab_count_free(slab, true) > slab->last / 2U &&
-        kh_cache_trusts(cache->pool, slab, true))
-        kh_cache_collect(slab, bin, bin);
+    *cache = (struct kh_cache){.pool = pool,
+                               .cpus = cpus_of(pool),
+                               .next = pool->caches.first,
+                               .slot_bytes = (uint32_t)slot_bytes,
+                               .reciprocal = UINT32_MAX / (uint32_t)slot_bytes + 1,
+                               .alignment = (uint32_t)alignment,
+                               .size_class = (uint8_t)size_class,
+                               .common = {.slot_bytes = slot_bytes, .cache = cache}};
+    stack_init(&cache->common.objects, cache->common_entries,
+               kh_min(capacity_for(cache), COMMON_OBJECTS), LOCKED_MARK);
+    list_init(&cache->common.shelf);
+    list_init(&cache->stocked);
+    pool->caches.first = cache;
 }
 
-struct refill kh_cpu_refill(struct kh_cache *cache, const struct pin *pin)
+static struct object_stack **stack_place(const struct kh_cache *cache, struct cpu_state *state)
 {
-    struct cpu_state *state = pinned_state(pin);
-    struct bin *bin = state ? own_bin(state, cache) : &cache->shared;
-    void *object = bin_has_slab(bin) ? kh_cache_take(cache, bin) : NULL;
-    if (object && state) {
-        read_mail(cache->pool, state, NULL);
-        owe_readings(state, bin, kh_max(state->readings, 1) - 1);
-    } else if (state && !bin_has_slab(bin)) {
-        reuse_latest(state, cache, bin);
-        if (!bin_has_slab(bin))
-            read_mail(cache->pool, state, cache);
-        bin = bin_has_slab(bin) ? bin : &cache->shared;
-        object = bin_has_slab(bin) ? kh_cache_take(cache, bin) : NULL;
-    }
-    if (!object || bin != &cache->shared || !pin->classes ||
-        !kh_cache_trusts(cache->pool, bin->current, true))
-        return (struct refill){object, !object && bin_has_slab(bin)};
-    bin = kh_cpu_adopt(pin, bin->current);
-    if (bin != &cache->shared)
-        kh_bin_advance(bin, &cache->shape); /* current again, so that it outlasts a lone object */
-    return (struct refill){object, false};
+    return cache->size_class == NO_CLASS ? (struct object_stack **)&cache->by_cpu[state->number]
+                                         : &state->by_class[cache->size_class];
 }
 
-static struct slab *visited_slab(uintptr_t visit)
+struct object_stack *kh_stack_of(const struct kh_cache *cache, unsigned cpu)
 {
-    return (struct slab *)(visit & ~(uintptr_t)(SLAB_PAGE_BYTES - 1));
+    struct cpu_state *state =
+        cpu < cache->cpus->count ? cache->pool->caches.classes->states[cpu] : NULL;
+    return state && *stack_place(cache, state) != no_stack() ? *stack_place(cache, state) : NULL;
 }
 
-static uint8_t *hint_for(struct guest_book *book, uintptr_t address)
+static struct cpu_state *state_for(struct kh_pool *pool, unsigned cpu)
 {
-    return &book->hints[address / SLAB_PAGE_BYTES % GUEST_HINTS];
+    struct size_classes *classes = pool->caches.classes;
+    struct cpu_state *state = classes->states[cpu];
+    if (state || !(state = kh_metadata_alloc(pool, sizeof *state, false)))
+        return state;
+    *state = (struct cpu_state){.allowance = CPU_ALLOWANCE, .number = cpu};
+    for (size_t number = 0; number <= NO_CLASS; number++)
+        state->by_class[number] = no_stack();
+    list_init(&state->stacks);
+    classes->busy_cpus++;
+    kh_store(&classes->states[cpu], state);
+    return state;
 }
 
-static void end_visit(struct kh_pool *pool, uintptr_t *visit)
+static KH_OUTLINED struct object_stack *make_stack(struct kh_cache *cache, unsigned cpu)
 {
-    struct slab *slab = visited_slab(*visit);
-    kh_store(visit, 0);
-    if (!kh_cache_trusts(pool, slab, slab->owner == NO_CPU))
-        return;
-    kh_slab_set_holders(slab, slab->owner, slab->guests - 1U);
-    if (slab->owner == NO_CPU)
-        kh_cache_end_if_empty(slab);
+    struct cpu_state *state = state_for(cache->pool, cpu);
+    struct object_stack *stack =
+        state ? kh_metadata_alloc(cache->pool, stack_bytes(cache), false) : NULL;
+    if (!stack)
+        return &cache->common;
+    *stack = (struct object_stack){.slot_bytes = cache->slot_bytes, .cpu = state, .cache = cache};
+    stack_init(&stack->objects, (void *)(stack + 1), capacity_for(cache), mark_of_cpu(cpu));
+    list_init(&stack->shelf);
+    list_append(&state->stacks, &stack->in_cpu);
+    cache->cpu_stacks++;
+    return *stack_place(cache, state) = stack;
 }
 
-static void become_guest(struct kh_pool *pool, struct guest_book *book, struct slab *slab)
+struct object_stack *kh_stack_for(struct kh_cache *cache, unsigned cpu)
 {
-    unsigned number = book->oldest++ % GUEST_SLABS;
-    size_t pages = pages_of(slab);
-    if (book->visits[number])
-        end_visit(pool, &book->visits[number]);
-    kh_slab_set_holders(slab, slab->owner, slab->guests + 1U);
-    kh_store(&book->visits[number], (uintptr_t)slab + pages);
-    while (pages-- > 0)
-        *hint_for(book, (uintptr_t)slab + pages * SLAB_PAGE_BYTES) = (uint8_t)number;
+    if (cpu >= cache->cpus->count)
+        return &cache->common;
+    struct object_stack *stack = kh_stack_of(cache, cpu);
+    return stack ? stack : make_stack(cache, cpu);
 }
 
-/* Makes one thing that a guest needs, for the next time. */
-static void prepare_guest(const struct pin *pin, struct cpu_state *state)
+static ptrdiff_t idle_bytes(const struct object_stack *stack)
 {
+    return (ptrdiff_t)(stack_depth(&stack->objects) * stack->slot_bytes);
+}
+
+/* A refill has time to prepare for the next slab, if it then takes only one object. */
+void *kh_stack_take(struct object_stack *stack, bool is_short)
+{
+    struct stack *objects = &stack->objects;
+    size_t batch = stack_capacity(objects) / 2;
+    ptrdiff_t before = idle_bytes(stack);
+    uintptr_t object = 0;
+    if (stack->cache->size_class != NO_CLASS && !list_is_empty(&stack->shelf) &&
+        kh_metadata_reserve(stack->cache->pool))
+        batch = 1;
+    else if (stack->cpu)
+        batch = kh_min(batch, slots_in(kh_min((size_t)stack->cpu->allowance, 64 << 10),
+                                       stack->cache->reciprocal) +
+                                  1);
+    while ((stack_depth(objects) > 0 || kh_shelf_refill(stack, batch, is_short)) &&
+           !stack_pop(objects, &object))
+        kh_report_raced_free(stack->cache, stack_drop(objects));
+    if (stack->cpu)
+        stack->cpu->allowance += before - idle_bytes(stack);
+    return (void *)object;
+}
+
+/* Half of it, but no more than `most`. */
+static void spill(struct object_stack *stack, size_t most)
+{
+    ptrdiff_t before = idle_bytes(stack);
+    size_t half = (stack_depth(&stack->objects) + 1) / 2;
+    kh_shelf_spill(stack, kh_min(half, most));
+    if (stack->cpu)
+        stack->cpu->allowance += before - idle_bytes(stack);
+}
+
+static struct object_stack *first_stack(const struct cpu_state *state)
+{
+    return KH_CONTAINER(state->stacks.next, struct object_stack, in_cpu);
+}
+
+/* A call that gives a slab back spills only a few objects, so that none takes long. */
+void kh_stack_put(struct object_stack *stack, void *object, struct slot slot)
+{
+    struct cpu_state *state = stack->cpu;
+    size_t most = shelf_end_surplus(stack->cache->pool) ? FEW_OBJECTS : SIZE_MAX;
+    if (stack_is_full(&stack->objects))
+        spill(stack, most);
+    stack_push(&stack->objects, (uintptr_t)object, &slot.slab->states[slot.number]);
     if (!state)
-        kh_cpu_new_state(pin->classes, pin->cpu);
-    else if ((state->book = kh_cache_take_or_grow(&pin->classes->leaf_cache)))
-        kh_memset(state->book, 0, sizeof *state->book);
-}
-
-enum kh_status kh_cpu_release(struct kh_pool *pool, const struct pin *pin, struct slab *slab,
-                              uintptr_t key, void *object)
-{
-    size_t slot;
-    enum kh_status status = kh_cache_judge(pool, slab, key, object, &slot);
-    if (status != KH_OK)
-        return status;
-    if (slab->owner == NO_CPU) {
-        if (kh_cache_free_shared(slab, slot))
-            kh_cpu_adopt(pin, slab);
-        return KH_OK;
+        return;
+    state->allowance += state->refund - (ptrdiff_t)stack->slot_bytes;
+    state->refund = 0;
+    if (state->allowance < 0) {
+        struct object_stack *next = first_stack(state);
+        list_remove(&next->in_cpu);
+        list_append(&state->stacks, &next->in_cpu);
+        spill(next, most);
     }
-    if (slab->owner == pin->cpu)
-        return kh_cache_report_damage(pool, slab); /* or kh_cpu_free_own would have freed it */
-    if (!slab_free_remotely(slab, slot))
-        return kh_cache_judge(pool, slab, key, object, &slot); /* a guest has just freed it too */
-    tell_owner(pool, slab);
-
-    struct cpu_state *state = pinned_state(pin);
-    if (state && state->book)
-        become_guest(pool, state->book, slab);
-    else if (KH_HAS_ATOMICS && pin->cpu < pin->classes->cpus.count)
-        prepare_guest(pin, state);
-    return KH_OK;
+    if (state->allowance < 0)
+        spill(stack, 1);
 }
 
-bool kh_cpu_free_as_guest(struct kh_pool *pool, struct cpu_state *state, uintptr_t key,
-                          void *object)
+void kh_stack_empty(struct object_stack *stack)
 {
-    uintptr_t *visit = &state->book->visits[*hint_for(state->book, (uintptr_t)object)];
-    uintptr_t entry = kh_load(visit);
-    struct slab *slab = visited_slab(entry);
-    size_t slot;
-    if ((uintptr_t)object - (uintptr_t)slab >= entry % SLAB_PAGE_BYTES * SLAB_PAGE_BYTES)
-        return false;
-    if (!slab_find(slab, key, object, &slot) || !slab_free_remotely(slab, slot))
-        return false;
-    if (kh_load_in_order(&slab->pending))
-        return true;
-
-    uintptr_t saved = kh_lock(&pool->hooks);
-    if (kh_cache_trusts(pool, slab, slab->owner == NO_CPU)) {
-        tell_owner(pool, slab);
-        if (slab->owner == NO_CPU)
-            end_visit(pool, visit); /* so that the next free adopts it */
-    }
-    kh_unlock(&pool->hooks, saved);
-    return true;
-}
-
-/* An empty slab goes back, unless it is the only one that its bin has in reserve. */
-bool kh_cpu_free_own(struct kh_pool *pool, struct cpu_state *state, uintptr_t key,
-                     struct slab *slab, size_t slot)
-{
-    if (!slot_is_used(slab, slot) || slab->links_sum != links_sum(slab))
-        return false;
-    struct kh_cache *named = (struct kh_cache *)key;
-    struct bin *bin = named ? own_bin(state, named) : &state->bins[slab->size_class];
-    if (!slab_free(slab, slot) || !bin_hear(bin, slab) || bin->head == bin->tail)
-        return true;
-
-    uintptr_t saved = kh_lock(&pool->hooks);
-    if (kh_cache_trusts(pool, slab, true)) {
-        kh_cpu_disown(state, slab);
-        kh_cache_end_if_empty(slab);
-    }
-    kh_unlock(&pool->hooks, saved);
-    return true;
-}
-
-static void free_control(struct kh_cache *cache, void *object)
-{
-    struct slab *slab = pool_slab_at(cache->pool, object);
-    size_t slot;
-    if (kh_cache_judge(cache->pool, slab, cache->shape.key, object, &slot) == KH_OK)
-        kh_cache_free_shared(slab, slot);
-}
-
-/* Returns whether none of those asked for is left, which one that is damaged would be. */
-static bool disown_leaf(struct kh_pool *pool, struct cpu_state *state,
-                        const struct table_leaf *leaf, const struct kh_cache *only)
-{
-    bool emptied = true;
-    for (size_t i = 0; i < LEAF_SLABS; i++) {
-        struct slab *slab = leaf->slabs[i];
-        if (slab == kh_no_slab() || (only && slab->cache != only))
+    struct kh_cache *cache = stack->cache;
+    ptrdiff_t before = idle_bytes(stack);
+    while (shelf_end_surplus(cache->pool) || stack_depth(&stack->objects) > 0)
+        kh_shelf_spill(stack, stack_depth(&stack->objects));
+    if (!stack->cpu) {
+        while (kh_shelf_end_empty(cache->pool, cache))
             continue;
-        if (!kh_cache_trusts(pool, slab, true)) {
-            emptied = false;
-            continue;
+        return;
+    }
+    stack->cpu->refund += before;
+    kh_shelf_clear(stack);
+    list_remove(&stack->in_cpu);
+    *stack_place(cache, stack->cpu) = cache->size_class == NO_CLASS ? NULL : no_stack();
+    cache->cpu_stacks--;
+    kh_metadata_free(cache->pool, stack, stack_bytes(cache));
+}
+
+void kh_cpu_drain(struct kh_pool *pool, unsigned cpu)
+{
+    struct size_classes *classes = pool->caches.classes;
+    for (struct cpu_state *state; cpu < cpus_of(pool)->count && (state = classes->states[cpu]);) {
+        uintptr_t saved = kh_lock(&pool->hooks);
+        if (list_is_empty(&state->stacks)) {
+            kh_store(&classes->states[cpu], NULL);
+            classes->busy_cpus--;
+            kh_metadata_free(pool, state, sizeof *state);
+        } else {
+            kh_stack_empty(first_stack(state));
         }
-        kh_cpu_disown(state, slab);
-        kh_cache_end_if_empty(slab);
+        kh_unlock(&pool->hooks, saved);
     }
-    return emptied;
-}
-
-void kh_cpu_flush(struct size_classes *classes, struct cpu_state *state,
-                  const struct kh_cache *only)
-{
-    bool emptied = true;
-    for (size_t i = 0; state->book && i < GUEST_SLABS; i++) {
-        uintptr_t *visit = &state->book->visits[i];
-        if (*visit && (!only || visited_slab(*visit)->cache == only))
-            end_visit(classes->pool, visit);
-    }
-    for (size_t i = 0; i < TABLE_LEAVES; i++) {
-        if (state->leaves[i] != &classes->idle->no_leaf)
-            emptied &= disown_leaf(classes->pool, state, state->leaves[i], only);
-    }
-    if (only || !emptied)
-        return;
-    for (size_t i = 0; i < TABLE_LEAVES; i++) {
-        if (state->leaves[i] != &classes->idle->no_leaf)
-            free_control(&classes->leaf_cache, state->leaves[i]);
-    }
-    if (state->book)
-        free_control(&classes->leaf_cache, state->book);
-    classes->states[state->number] = &classes->idle->state;
-    free_control(&classes->state_cache, state);
-}
-
-void kh_cpu_take_if_idle(struct kh_pool *pool, struct slab *slab)
-{
-    if (slab->owner == NO_CPU || kh_load_acquire(&slab->state) != SLAB_FULL)
-        return;
-    for (size_t word = 0; word < SLAB_WORDS; word++) {
-        if (kh_load_in_order(&slab->remote[word]) != slab_bits(slab, word))
-            return;
-    }
-    if (kh_cache_trusts(pool, slab, true))
-        kh_cpu_disown(state_of_cpu(classes_of(pool->front), slab->owner), slab);
 }

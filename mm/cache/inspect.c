@@ -1,89 +1,36 @@
 /* Looking at caches without changing them. */
 #include "cpu.h"
 
-struct survey {
-    struct kh_pool *pool;
-    const struct kh_cache *only; /* NULL for every cache */
-    bool (*look)(struct survey *survey, struct slab *slab);
-    void *context;
-    bool is_quiet; /* a damaged slab is passed over, and not reported */
-    enum kh_status status;
-};
-
-/* Whose a damaged slab is cannot be known, so every survey meets it. */
-static bool survey_slab(void *context, void *memory)
+/* Other CPUs move objects from stack to stack meanwhile, so one may be counted twice. */
+static size_t used_objects(const struct kh_cache *cache)
 {
-    struct survey *survey = context;
-    struct slab *slab = memory;
-    if (kh_slab_is_sound(slab))
-        return (survey->only && slab->cache != survey->only) || survey->look(survey, slab);
-    if (!survey->is_quiet)
-        survey->status = kh_cache_report_damage(survey->pool, slab);
-    return survey->is_quiet;
+    size_t idle = cache->free_slots + stack_depth(&cache->common.objects);
+    for (unsigned cpu = 0; cpu < cache->cpus->count; cpu++)
+        idle += kh_stack_of(cache, cpu) ? stack_depth(&kh_stack_of(cache, cpu)->objects) : 0;
+    return cache->slots - kh_min(idle, cache->slots);
 }
 
-static enum kh_status run_survey(struct survey survey)
+void kh_caches_count(struct kh_pool *pool, struct kh_pool_stats *stats)
 {
-    kh_pool_each_slab(survey.pool, survey_slab, &survey);
-    return survey.status;
-}
-
-static size_t used_objects(const struct slab *slab)
-{
-    return slab_slots(slab) - kh_slab_count_free(slab, true);
-}
-
-static bool count_for_pool(struct survey *survey, struct slab *slab)
-{
-    struct kh_pool_stats *stats = survey->context;
-    size_t used = used_objects(slab);
-    if (slab->cache->is_internal)
-        return true;
-    stats->used_blocks += used;
-    stats->used_bytes += used * slab->cache->shape.stride;
-    stats->free_bytes += (slab_slots(slab) - used) * slab->cache->shape.stride;
-    return true;
-}
-
-static void count_slots(struct kh_pool *pool, struct kh_pool_stats *stats)
-{
-    run_survey((struct survey){pool, NULL, count_for_pool, stats, true, KH_OK});
-}
-
-static bool count_for_cache(struct survey *survey, struct slab *slab)
-{
-    struct kh_cache_stats *stats = survey->context;
-    stats->slabs++;
-    stats->total_objects += slab_slots(slab);
-    stats->used_objects += used_objects(slab);
-    return true;
-}
-
-/* There are at most four digits, and no division, which some targets lack. */
-static void name_class(char *name, size_t bytes)
-{
-    static const uint16_t powers[] = {1000, 100, 10, 1};
-    size_t length = sizeof "size-" - 1;
-    size_t rest = bytes;
-    kh_memcpy(name, "size-", length);
-    for (size_t i = 0; i < sizeof powers / sizeof *powers; i++) {
-        if (bytes < powers[i])
-            continue;
-        for (name[length] = '0'; rest >= powers[i]; rest -= powers[i])
-            name[length]++;
-        length++;
+    kh_metadata_discount(pool, stats);
+    for (const struct kh_cache *cache = pool->caches.first; cache; cache = cache->next) {
+        size_t used = used_objects(cache);
+        stats->used_blocks += used - cache->arena_slabs;
+        stats->used_bytes += used * cache->slot_bytes - cache->arena_bytes;
+        stats->free_bytes += (cache->slots - used) * cache->slot_bytes;
+        stats->slabs += cache->slabs;
+        stats->slab_bytes += cache->pages * SLAB_PAGE_BYTES;
     }
 }
 
-static struct kh_cache_stats stats_of(struct kh_cache *cache)
+static struct kh_cache_stats stats_of(const struct kh_cache *cache)
 {
-    struct kh_cache_stats stats = {.object_bytes = cache->shape.stride,
-                                   .slab_bytes = cache->slab_pages * SLAB_PAGE_BYTES};
-    if (cache->shape.size_class == NO_CLASS)
-        kh_memcpy(stats.name, named_of(cache)->name, sizeof stats.name);
-    else
-        name_class(stats.name, cache->shape.stride);
-    run_survey((struct survey){cache->pool, cache, count_for_cache, &stats, true, KH_OK});
+    struct kh_cache_stats stats = {.object_bytes = cache->slot_bytes,
+                                   .used_objects = used_objects(cache),
+                                   .total_objects = cache->slots,
+                                   .slabs = cache->slabs,
+                                   .slab_bytes = cache->pages * SLAB_PAGE_BYTES};
+    kh_memcpy(stats.name, cache->name, sizeof stats.name);
     return stats;
 }
 
@@ -99,42 +46,108 @@ void kh_pool_walk_caches(struct kh_pool *pool,
                          void (*visit)(void *context, const struct kh_cache_stats *stats),
                          void *context)
 {
-    struct size_classes *classes = classes_of(pool->front);
-    struct kh_cache_stats stats;
     uintptr_t saved = kh_lock(&pool->hooks);
-    for (struct named_cache *named = pool->named; named; named = named->next) {
-        stats = stats_of(&named->cache);
-        visit(context, &stats);
+    for (const struct kh_cache *cache = pool->caches.first; cache; cache = cache->next) {
+        if (cache->size_class == NO_CLASS)
+            visit(context, (struct kh_cache_stats[]){stats_of(cache)});
     }
-    for (size_t i = 0; classes && i < CLASSES; i++) {
-        if (classes->caches[i].slab_pages == 0)
-            continue;
-        stats = stats_of(&classes->caches[i]);
-        visit(context, &stats);
+    for (size_t number = 0; pool->caches.classes && number < CLASSES; number++) {
+        const struct kh_cache *cache = pool->caches.classes->caches[number];
+        if (cache && cache->slabs != 0)
+            visit(context, (struct kh_cache_stats[]){stats_of(cache)});
     }
     kh_unlock(&pool->hooks, saved);
 }
 
-static bool visit_slots(const struct slab *slab, block_visitor *visit, void *context)
+/* One pass over slabs, which verifies each and may visit its slots. */
+struct survey {
+    struct kh_pool *pool;
+    const struct kh_cache *only; /* NULL for every cache */
+    block_visitor *visit;        /* NULL for no visits */
+    void *context;
+    bool skips_arenas;
+    bool is_over;
+    enum kh_status status;
+};
+
+/* `page` is the first that the map has for it. No pointer is followed before it is verified. */
+static bool slab_is_sound(struct kh_pool *pool, const struct slab *slab, uintptr_t page)
 {
-    for (size_t number = 0; number <= slab->last; number++) {
-        struct kh_heap_block block = {slot_address(slab, number), SIZE_MAX,
-                                      slab->cache->shape.stride, slot_is_used(slab, number), true};
-        if (!visit(context, &block))
-            return false;
-    }
-    return true;
+    const struct kh_cache *cache = pool->caches.first;
+    while (cache && cache != slab->cache)
+        cache = cache->next;
+    if (!cache || slab->start != page || slab->size_class != cache->size_class ||
+        slab->reciprocal != cache->reciprocal || slab->is_in_arena > 1 ||
+        kh_map_find(pool, page + (slab->pages - 1U) * SLAB_PAGE_BYTES) != slab ||
+        slab->slots !=
+            slots_in(slab_bytes(cache, slab->pages, slab->is_in_arena), slab->reciprocal))
+        return false;
+    size_t free_slots = 0;
+    for (size_t word = 0; word < bitmap_words(slab->slots); word++)
+        free_slots += kh_count_bits(free_bits(slab)[word]);
+    return free_slots == slab->free_slots && kh_load(&slab->states[slab->slots]) == ITEM_SHARED;
 }
 
-static enum kh_status walk_slab(struct kh_pool *pool, void *memory, block_visitor *visit,
-                                void *context)
+static void survey_slab(struct survey *survey, const struct slab *slab, uintptr_t page)
 {
-    struct slab *slab = memory;
-    if (!kh_cache_trusts(pool, slab, false))
-        return KH_DAMAGED_SLAB;
-    if (!slab->cache->is_internal)
-        visit_slots(slab, visit, context);
-    return KH_OK;
+    if (!slab_is_sound(survey->pool, slab, page)) {
+        survey->status = kh_misuse(&survey->pool->hooks, KH_DAMAGED_SLAB, page, page, 0);
+        survey->is_over = true;
+    }
+    if (!survey->visit || (survey->only && slab->cache != survey->only))
+        return;
+    for (size_t number = 0; !survey->is_over && number < slab->slots; number++) {
+        struct kh_heap_block block = {(void *)slot_address(slab, number), SIZE_MAX,
+                                      slab->cache->slot_bytes, slot_is_in_use(slab, number), true};
+        survey->is_over = !survey->visit(survey->context, &block);
+    }
+}
+
+static enum kh_status survey_map(struct survey *survey)
+{
+    for (struct map_leaf *leaf = survey->pool->caches.leaves; leaf; leaf = leaf->next) {
+        for (size_t entry = 0; entry < LEAF_PAGES && !survey->is_over; entry++) {
+            uintptr_t page = leaf->number * LEAF_SPAN + entry * SLAB_PAGE_BYTES;
+            const struct slab *slab = leaf->slabs[entry];
+            if (slab && slab != kh_map_find(survey->pool, page - 1) &&
+                !(survey->skips_arenas && slab->is_in_arena))
+                survey_slab(survey, slab, page);
+        }
+    }
+    return survey->status;
+}
+
+/* Shows a slab in an arena as its slots, and the caches' metadata not at all. */
+static bool survey_block(void *context, const struct kh_heap_block *block)
+{
+    struct survey *survey = context;
+    uintptr_t address = (uintptr_t)block->payload;
+    const struct slab *slab = block->used ? kh_map_find(survey->pool, address) : NULL;
+    if (slab)
+        survey_slab(survey, slab, address);
+    else if (!kh_metadata_holds(survey->pool, address))
+        survey->is_over = !survey->visit(survey->context, block);
+    return !survey->is_over;
+}
+
+enum kh_status kh_caches_walk(struct kh_pool *pool, block_visitor *visit, void *context)
+{
+    struct survey survey = {.pool = pool, .visit = visit, .context = context, .skips_arenas = true};
+    enum kh_status status = kh_pool_walk_blocks(pool, survey_block, &survey);
+    return status == KH_OK ? survey_map(&survey) : status;
+}
+
+enum kh_status kh_caches_check(struct kh_pool *pool)
+{
+    return survey_map(&(struct survey){.pool = pool});
+}
+
+enum kh_status kh_cache_check(struct kh_cache *cache)
+{
+    uintptr_t saved = kh_lock(&cache->pool->hooks);
+    enum kh_status status = kh_caches_check(cache->pool);
+    kh_unlock(&cache->pool->hooks, saved);
+    return status;
 }
 
 struct object_walk {
@@ -148,16 +161,12 @@ static bool relay_object(void *context, const struct kh_heap_block *block)
     return !block->used || walk->visit(walk->context, block->payload);
 }
 
-static bool walk_objects(struct survey *survey, struct slab *slab)
-{
-    return visit_slots(slab, relay_object, survey->context);
-}
-
 enum kh_status kh_cache_each_object(struct kh_cache *cache,
                                     bool (*visit)(void *context, void *object), void *context)
 {
     struct object_walk walk = {visit, context};
-    return run_survey((struct survey){cache->pool, cache, walk_objects, &walk, false, KH_OK});
+    return survey_map(&(struct survey){
+        .pool = cache->pool, .only = cache, .visit = relay_object, .context = &walk});
 }
 
 enum kh_status kh_cache_walk(struct kh_cache *cache, bool (*visit)(void *context, void *object),
@@ -167,55 +176,4 @@ enum kh_status kh_cache_walk(struct kh_cache *cache, bool (*visit)(void *context
     enum kh_status status = kh_cache_each_object(cache, visit, context);
     kh_unlock(&cache->pool->hooks, saved);
     return status;
-}
-
-/* Only for a slab whose bin the caller may use. */
-static bool bits_are_sound(const struct slab *slab)
-{
-    uintptr_t stray = 0;
-    for (size_t word = 0; word < SLAB_WORDS; word++) {
-        uintptr_t remote = kh_load(&slab->remote[word]);
-        stray |= (slab->free[word] | remote) & ~slab_bits(slab, word);
-        stray |= slab->guests != 0 || slab->pending ? remote & slab->free[word] : remote;
-    }
-    return stray == 0 && slab->pending <= (slab->owner != NO_CPU) &&
-           slab_used(slab) == slab_slots(slab) - kh_slab_count_free(slab, false);
-}
-
-/* Another CPU may be changing the links and bits of its own slabs, so those are its to check. */
-static bool check_slab(struct survey *survey, struct slab *slab)
-{
-    const struct pin *pin = survey->context;
-    if (slab->owner != NO_CPU && slab->owner != pin->cpu)
-        return true;
-    if (slab->links_sum != links_sum(slab) || !bits_are_sound(slab))
-        survey->status = kh_cache_report_damage(survey->pool, slab);
-    return survey->status == KH_OK;
-}
-
-static enum kh_status check_slabs(struct kh_pool *pool, const struct kh_cache *only)
-{
-    struct pin pin = pin_cpu(classes_of(pool->front));
-    uintptr_t saved = kh_lock(&pool->hooks);
-    enum kh_status status = run_survey((struct survey){pool, only, check_slab, &pin, false, KH_OK});
-    kh_unlock(&pool->hooks, saved);
-    unpin_cpu(&pin);
-    return status;
-}
-
-enum kh_status kh_cache_check(struct kh_cache *cache)
-{
-    return check_slabs(cache->pool, cache);
-}
-
-static enum kh_status check_every_slab(struct kh_pool *pool)
-{
-    return check_slabs(pool, NULL);
-}
-
-const struct cache_calls *kh_cache_calls(void)
-{
-    static const struct cache_calls calls = {kh_caches_reclaim, check_every_slab, count_slots,
-                                             walk_slab};
-    return &calls;
 }

@@ -1,5 +1,5 @@
 /* kh_cache: making one, allocating and freeing, and ending it. */
-#include "cpu.h"
+#include "calls.h"
 
 static bool cache_config_is_valid(const struct kh_cache_config *config)
 {
@@ -10,190 +10,131 @@ static bool cache_config_is_valid(const struct kh_cache_config *config)
 
 struct kh_cache *kh_cache_create(struct kh_pool *pool, const struct kh_cache_config *config)
 {
-    struct size_classes *classes = classes_of(pool->front);
-    size_t cpus = classes ? classes->cpus.count : 0;
-    struct named_cache *named = NULL;
-    if (cache_config_is_valid(config))
-        named = kh_pool_alloc_aligned(pool, sizeof *named + cpus * sizeof *named->bins,
-                                      CACHE_LINE_BYTES);
-    if (!named)
+    size_t bytes = sizeof(struct kh_cache) + cpus_of(pool)->count * sizeof(void *);
+    struct kh_cache *cache = cache_config_is_valid(config) ? kh_pool_alloc(pool, bytes) : NULL;
+    if (!cache)
         return NULL;
-
     size_t alignment = kh_max(config->alignment, pool->align_mask + 1);
-    size_t stride = kh_max(config->bytes + kh_padding(config->bytes, alignment), LEAST_STRIDE);
-    *named = (struct named_cache){.cpus = cpus ? classes : NULL,
-                                  .alignment = alignment,
-                                  .construct = config->construct,
-                                  .context = config->context};
-    kh_cache_init(&named->cache, pool,
-                  kh_slab_shape(stride, alignment, (uintptr_t)&named->cache, NO_CLASS));
-    for (size_t i = 0; i < KH_CACHE_NAME_BYTES - 1 && config->name[i]; i++)
-        named->name[i] = config->name[i];
-    for (size_t cpu = 0; cpu < cpus; cpu++)
-        bin_init(&named->bins[cpu].bin, named->cache.shape.stride);
+    size_t slot_bytes = config->bytes + kh_padding(config->bytes, alignment);
+    kh_memset(cache, 0, bytes);
 
     uintptr_t saved = kh_lock(&pool->hooks);
-    named->next = pool->named;
-    pool->named = named;
-    pool->cache_calls = kh_cache_calls();
+    kh_cache_init(cache, pool, kh_max(slot_bytes, LEAST_SLOT_BYTES), alignment, NO_CLASS);
+    cache->construct = config->construct;
+    cache->context = config->context;
+    for (size_t i = 0; i < KH_CACHE_NAME_BYTES - 1 && config->name[i]; i++)
+        cache->name[i] = config->name[i];
+    if (!pool->caches.calls)
+        kh_store_release(&pool->caches.calls, kh_caches_calls());
     kh_unlock(&pool->hooks, saved);
-    return &named->cache;
+    return cache;
 }
 
-/* From `fresh`, if that is not NULL. */
-static struct refill take_under_lock(struct kh_cache *cache, const struct pin *pin,
-                                     struct slab *fresh)
+/*
+ * A new slab is constructed with no lock held, and is then passed in as `fresh`. A caller that is
+ * short of memory spends none on a stack.
+ */
+static void *take_slowly(struct kh_cache *cache, struct slab *fresh, bool is_short)
 {
-    struct refill refill = {NULL, false};
+    struct slab *slab = NULL;
+    struct pin pin = pin_cpu(cache->cpus);
     uintptr_t saved = kh_lock(&cache->pool->hooks);
-    if (fresh)
-        refill.object = kh_cpu_open(cache, pin, fresh);
-    else
-        refill = kh_cpu_refill(cache, pin);
+    struct object_stack *stack = kh_stack_for(cache, is_short ? NO_CPU : pin.cpu);
+    void *object = fresh ? kh_shelf_add(stack, fresh) : kh_stack_take(stack, is_short);
+    if (!object && !(slab = kh_slab_make(cache)))
+        object = kh_stack_take(stack, true);
     kh_unlock(&cache->pool->hooks, saved);
-    return refill;
+    unpin_cpu(cache->cpus, pin);
+    for (size_t number = 0; slab && cache->construct && number < slab->slots; number++)
+        cache->construct(cache->context, (void *)slot_address(slab, number));
+    return slab ? take_slowly(cache, slab, is_short) : object;
 }
 
-static struct slab *construct_slab(struct named_cache *named)
+KH_INLINE struct object_stack *own_stack(const struct kh_cache *cache, struct pin pin)
 {
-    struct kh_cache *cache = &named->cache;
-    uintptr_t saved = kh_lock(&cache->pool->hooks);
-    struct slab *slab = kh_cache_new_slab(cache, true);
-    kh_unlock(&cache->pool->hooks, saved);
-    for (size_t number = 0; slab && named->construct && number <= slab->last; number++)
-        named->construct(named->context, slot_address(slab, number));
-    return slab;
-}
-
-/* With no memory for a slab, the reclaiming may still have brought one to the shared bin. */
-static KH_OUTLINED void *alloc_from_new_slab(struct named_cache *named)
-{
-    struct slab *slab = construct_slab(named);
-    if (!slab && kh_pool_reclaim(named->cache.pool))
-        slab = construct_slab(named);
-    struct pin pin = pin_cpu(named->cpus);
-    void *object = take_under_lock(&named->cache, &pin, slab).object;
-    unpin_cpu(&pin);
-    return object;
+    return pin.cpu < cache->cpus->count ? cache->by_cpu[pin.cpu] : NULL;
 }
 
 KH_INLINE void *take_object(struct kh_cache *cache)
 {
-    struct named_cache *named = named_of(cache);
-    struct pin pin = pin_cpu(named->cpus);
-    struct refill refill = {NULL, false};
-    if (pinned_state(&pin)) {
-        struct bin *bin = &named->bins[pin.cpu].bin;
-        refill.object = bin_take(bin, (uintptr_t)cache);
-        if (KH_UNLIKELY(!refill.object))
-            refill.object = take_further(pinned_state(&pin), bin, &cache->shape);
-    }
-    if (KH_UNLIKELY(!refill.object))
-        refill = take_under_lock(cache, &pin, NULL);
-    unpin_cpu(&pin);
-    return refill.object || refill.damaged ? refill.object : alloc_from_new_slab(named);
+    struct pin pin = pin_cpu(cache->cpus);
+    struct object_stack *stack = own_stack(cache, pin);
+    void *object = stack ? try_pop(stack->cpu, stack) : NULL;
+    unpin_cpu(cache->cpus, pin);
+    return object ? object : take_slowly(cache, NULL, false);
 }
 
 void *kh_cache_alloc(struct kh_cache *cache)
 {
-    void *object;
-    while (KH_UNLIKELY(!(object = take_object(cache))) &&
-           pool_finds_relief(cache->pool, cache->shape.stride))
-        continue;
+    void *object = take_object(cache);
+    for (size_t round = 0;
+         KH_UNLIKELY(!object) && kh_pool_make_room(cache->pool, cache->slot_bytes, round); round++)
+        object = take_slowly(cache, NULL, true);
     return object;
-}
-
-/* A sound block of the pool's is not this cache's; for anything else the pool says what is wrong.
- */
-static enum kh_status explain_stranger(struct kh_pool *pool, void *object)
-{
-    struct allocation found;
-    enum kh_status status = kh_pool_look_up(pool, object, &found);
-    if (status != KH_OK)
-        return status;
-    return kh_misuse(&pool->hooks, KH_WRONG_CACHE, (uintptr_t)object, (uintptr_t)object,
-                     size_of(&found));
-}
-
-static KH_OUTLINED enum kh_status free_slowly(struct kh_cache *cache, const struct pin *pin,
-                                              void *object)
-{
-    struct kh_pool *pool = cache->pool;
-    struct cpu_state *state = pinned_state(pin);
-    if (!object || (state && free_on_cpu(pool, state, (uintptr_t)cache, object)))
-        return KH_OK;
-    uintptr_t saved = kh_lock(&pool->hooks);
-    struct slab *slab = pool_slab_at(pool, object);
-    enum kh_status status = slab ? kh_cpu_release(pool, pin, slab, (uintptr_t)cache, object)
-                                 : explain_stranger(pool, object);
-    kh_unlock(&pool->hooks, saved);
-    return status;
 }
 
 enum kh_status kh_cache_free(struct kh_cache *cache, void *object)
 {
-    struct pin pin = pin_cpu(named_of(cache)->cpus);
-    struct cpu_state *state = pinned_state(&pin);
-    enum kh_status status = KH_OK;
-    if (!state || KH_UNLIKELY(!free_own_quickly(state, (uintptr_t)cache, object)))
-        status = free_slowly(cache, &pin, object);
-    unpin_cpu(&pin);
-    return status;
+    struct slot slot;
+    struct pin pin = pin_cpu(cache->cpus);
+    struct object_stack *stack = own_stack(cache, pin);
+    bool is_quick = stack && find_object(cache->pool->caches.classes, object, &slot) &&
+                    slot.slab->cache == cache && can_push(stack->cpu, stack);
+    if (is_quick)
+        push_object(stack->cpu, stack, object, slot);
+    unpin_cpu(cache->cpus, pin);
+    return is_quick ? KH_OK : kh_caches_free(cache->pool, cache, object);
 }
-
-struct leaks {
-    struct kh_cache *cache;
-    enum kh_status status;
-};
 
 static bool report_leak(void *context, void *object)
 {
-    struct leaks *leaks = context;
-    leaks->status = kh_misuse(&leaks->cache->pool->hooks, KH_LEAK, (uintptr_t)object,
-                              (uintptr_t)object, leaks->cache->shape.stride);
+    const struct kh_cache *cache = context;
+    kh_misuse(&cache->pool->hooks, KH_LEAK, (uintptr_t)object, (uintptr_t)object,
+              cache->slot_bytes);
     return true;
 }
 
-/* No CPU is using this cache, so its slabs can be taken from them all. */
-static enum kh_status dismantle(struct named_cache *named)
+/* No CPU is using this cache, so its stacks can be taken from them all. Only a leak keeps a slab.
+ */
+static enum kh_status dismantle(struct kh_cache *cache)
 {
-    struct kh_cache *cache = &named->cache;
-    struct leaks leaks = {cache, KH_OK};
-    enum kh_status status = kh_cache_each_object(cache, report_leak, &leaks);
-    if (status != KH_OK || leaks.status != KH_OK)
-        return status != KH_OK ? status : leaks.status;
-
-    for (unsigned cpu = 0; named->cpus && cpu < named->cpus->cpus.count; cpu++) {
-        if (state_of_cpu(named->cpus, cpu))
-            kh_cpu_flush(named->cpus, state_of_cpu(named->cpus, cpu), cache);
+    for (unsigned cpu = 0; cpu < cache->cpus->count; cpu++) {
+        if (cache->by_cpu[cpu])
+            kh_stack_empty(cache->by_cpu[cpu]);
     }
-    kh_cache_end_empties(cache);
-    if (cache->slab_pages != 0)
-        return KH_DAMAGED_SLAB;
+    kh_stack_empty(&cache->common);
+    if (cache->slabs != 0)
+        return kh_cache_each_object(cache, report_leak, cache) == KH_OK ? KH_LEAK : KH_DAMAGED_SLAB;
+    kh_map_rebuild(cache->pool);
 
-    struct named_cache **link = &cache->pool->named;
-    while (*link != named)
+    struct kh_cache **link = &cache->pool->caches.first;
+    while (*link != cache)
         link = &(*link)->next;
-    *link = named->next;
-    return kh_pool_release(cache->pool, named);
+    *link = cache->next;
+    return KH_OK;
 }
 
 enum kh_status kh_cache_destroy(struct kh_cache *cache)
 {
     if (!cache)
         return KH_OK;
-    struct kh_pool *pool = cache->pool;
-    uintptr_t saved = kh_lock(&pool->hooks);
-    enum kh_status status = dismantle(named_of(cache));
-    kh_unlock(&pool->hooks, saved);
-    return status;
+    uintptr_t saved = kh_lock(&cache->pool->hooks);
+    enum kh_status status = dismantle(cache);
+    kh_unlock(&cache->pool->hooks, saved);
+    return status == KH_OK ? kh_pool_free(cache->pool, cache) : status;
 }
 
-static void *cache_supply(void *cache, size_t bytes, size_t alignment)
+/* As the pool's supplier, it waits neither for the embedder nor for other CPUs. */
+static void *cache_supply(void *context, size_t bytes, size_t alignment)
 {
-    const struct named_cache *named = named_of(cache);
-    bool fits = bytes - 1 < named->cache.shape.stride && alignment <= named->alignment;
-    return fits ? take_object(cache) : NULL;
+    struct kh_cache *cache = context;
+    if (bytes - 1 >= cache->slot_bytes || alignment > cache->alignment)
+        return NULL;
+    void *object = take_object(cache);
+    if (object)
+        return object;
+    kh_caches_reclaim(cache->pool, false);
+    return take_slowly(cache, NULL, true);
 }
 
 static enum kh_status cache_take_back(void *cache, void *object)

@@ -1,79 +1,72 @@
-/* Giving idle slabs back to the pool. */
+/* Draining CPUs, and giving the pool what is idle then. None of this visits the slabs in use. */
 #include "cpu.h"
 
-struct sweep {
+struct drain_job {
     struct kh_pool *pool;
-    const struct kh_cache *only;
+    unsigned cpu;
 };
 
-static bool take_if_idle(void *context, void *memory)
+void kh_pool_flush_cpu(struct kh_pool *pool)
 {
-    const struct sweep *sweep = context;
-    struct slab *slab = memory;
-    if ((!sweep->only || slab->cache == sweep->only) && kh_slab_is_sound(slab))
-        kh_cpu_take_if_idle(sweep->pool, slab);
-    return true;
+    struct pin pin = pin_cpu(cpus_of(pool));
+    kh_cpu_drain(pool, pin.cpu);
+    unpin_cpu(cpus_of(pool), pin);
 }
 
-/* Brings the slabs of one cache, or of all, to the shared bins as far as other CPUs allow. */
-static void gather_slabs(struct kh_pool *pool, const struct pin *pin, const struct kh_cache *only)
+static void run_drain_job(void *argument)
 {
-    if (pinned_state(pin))
-        kh_cpu_flush(pin->classes, pinned_state(pin), only);
-    if (pin->classes)
-        kh_pool_each_slab(pool, take_if_idle, &(struct sweep){pool, only});
+    const struct drain_job *job = argument;
+    kh_cpu_drain(job->pool, job->cpu);
+}
+
+static void drain_other_cpus(struct kh_pool *pool)
+{
+    const struct kh_cpus *cpus = cpus_of(pool);
+    for (unsigned cpu = 0; cpus->run_as && cpu < cpus->count; cpu++) {
+        if (kh_load(&pool->caches.classes->states[cpu]))
+            cpus->run_as(cpus->context, cpu, run_drain_job, &(struct drain_job){pool, cpu});
+    }
+}
+
+static void shrink(struct kh_cache *cache)
+{
+    kh_stack_empty(&cache->common);
+    cache->peak_pages = cache->pages;
+}
+
+void kh_caches_reclaim(struct kh_pool *pool, bool from_every_cpu)
+{
+    kh_pool_flush_cpu(pool);
+    if (from_every_cpu)
+        drain_other_cpus(pool);
+    uintptr_t saved = kh_lock(&pool->hooks);
+    for (struct kh_cache **link = &pool->caches.first, *cache; (cache = *link);) {
+        shrink(cache);
+        if (cache->size_class == NO_CLASS || cache->slabs != 0 || cache->cpu_stacks != 0) {
+            link = &cache->next;
+            continue;
+        }
+        /* A size class that has nothing left must prove busy again. */
+        *link = cache->next;
+        pool->caches.classes->caches[cache->size_class] = NULL;
+        pool->caches.classes->busy_pages -= least_slab_pages(cache->slot_bytes);
+        kh_metadata_free(pool, cache, sizeof *cache);
+    }
+    kh_map_rebuild(pool);
+    kh_metadata_trim(pool);
+    kh_unlock(&pool->hooks, saved);
 }
 
 size_t kh_cache_shrink(struct kh_cache *cache)
 {
-    struct kh_pool *pool = cache->pool;
-    struct pin pin = pin_cpu(named_of(cache)->cpus);
-    uintptr_t saved = kh_lock(&pool->hooks);
-    size_t pages = cache->slab_pages;
-    gather_slabs(pool, &pin, cache);
-    kh_cache_end_empties(cache);
-    pages -= cache->slab_pages;
-    kh_unlock(&pool->hooks, saved);
-    unpin_cpu(&pin);
+    struct pin pin = pin_cpu(cache->cpus);
+    uintptr_t saved = kh_lock(&cache->pool->hooks);
+    size_t pages = cache->pages;
+    if (kh_stack_of(cache, pin.cpu))
+        kh_stack_empty(kh_stack_of(cache, pin.cpu));
+    shrink(cache);
+    pages -= cache->pages;
+    kh_unlock(&cache->pool->hooks, saved);
+    unpin_cpu(cache->cpus, pin);
     return pages * SLAB_PAGE_BYTES;
-}
-
-void kh_pool_flush_cpu(struct kh_pool *pool)
-{
-    struct pin pin = pin_cpu(classes_of(pool->front));
-    uintptr_t saved = kh_lock(&pool->hooks);
-    if (pinned_state(&pin))
-        kh_cpu_flush(pin.classes, pinned_state(&pin), NULL);
-    kh_unlock(&pool->hooks, saved);
-    unpin_cpu(&pin);
-}
-
-/* A size class with no slab left must prove busy again. */
-static void end_empty_classes(struct size_classes *classes)
-{
-    for (struct kh_cache *cache = classes->caches; cache < classes->caches + CLASSES; cache++) {
-        kh_cache_end_empties(cache);
-        if (cache->slab_pages == 0 && is_busy(cache))
-            classes->busy_pages -= least_pages(cache);
-        if (cache->slab_pages == 0)
-            cache->demand = 0;
-    }
-    kh_cache_end_empties(&classes->leaf_cache);
-    kh_cache_end_empties(&classes->state_cache);
-}
-
-bool kh_caches_reclaim(struct kh_pool *pool)
-{
-    struct pin pin = pin_cpu(classes_of(pool->front));
-    uintptr_t saved = kh_lock(&pool->hooks);
-    size_t pages = pool->slab_pages;
-    gather_slabs(pool, &pin, NULL);
-    for (struct named_cache *named = pool->named; named; named = named->next)
-        kh_cache_end_empties(&named->cache);
-    if (pool->front)
-        end_empty_classes(classes_of(pool->front));
-    bool gained = pool->slab_pages < pages;
-    kh_unlock(&pool->hooks, saved);
-    unpin_cpu(&pin);
-    return gained;
 }

@@ -5,7 +5,7 @@ struct request {
     size_t bytes;
     size_t want; /* as a payload; 0 if no heap is that large */
     size_t alignment;
-    bool is_slab; /* its size leaves room for its tags, so that slabs lie side by side */
+    bool needs_arena; /* it must not become a large block */
 };
 
 static struct request request_for(const struct kh_pool *pool, size_t bytes, size_t alignment)
@@ -37,7 +37,8 @@ static bool from_arenas(struct kh_pool *pool, const struct request *request, siz
 /* A tag before an aligned page would cost a second page. */
 static bool is_large(const struct kh_pool *pool, const struct request *request)
 {
-    return request->want == 0 || (request->alignment >= page_bytes(pool) && !request->is_slab) ||
+    return request->want == 0 ||
+           (request->alignment >= page_bytes(pool) && !request->needs_arena) ||
            sure_size(pool, request) > pool->most_small_bytes;
 }
 
@@ -47,10 +48,11 @@ static bool from_new_memory(struct kh_pool *pool, const struct request *request,
     size_t sure = sure_size(pool, request);
     struct placing placing = {request->want, request->alignment, 1};
     struct arena *arena =
-        is_large(pool, request) ? NULL : kh_pool_grow(pool, sure, request->is_slab);
+        is_large(pool, request) ? NULL : kh_pool_grow(pool, sure, request->needs_arena);
     if (kh_arenas_try(&pool->arenas, arena, &placing, sure, memory))
         return true;
-    *memory = kh_pool_alloc_large(pool, request->bytes, request->alignment);
+    if (!request->needs_arena)
+        *memory = kh_pool_alloc_large(pool, request->bytes, request->alignment);
     return *memory != NULL;
 }
 
@@ -119,9 +121,9 @@ KH_OUTLINED void *kh_pool_allocate_elsewhere(struct kh_pool *pool, size_t want)
     return allocate_elsewhere(pool, want, NULL);
 }
 
-void *kh_pool_allocate_slab(struct kh_pool *pool, size_t bytes, bool insist)
+void *kh_pool_allocate_in_arena(struct kh_pool *pool, size_t bytes, size_t alignment, bool insist)
 {
-    struct request request = {bytes, bytes, SLAB_PAGE_BYTES, true};
+    struct request request = {bytes, round_payload(bytes, pool->align_mask), alignment, true};
     void *memory = NULL;
     return from_anywhere(pool, &request, &memory) || !insist ? memory
                                                              : last_resort(pool, &request, NULL);

@@ -20,7 +20,6 @@ struct arena {
     struct avl_node node;
     struct span span; /* the memory that this lies in, and what kind of arena it is */
     struct kh_pool *pool;
-    uint8_t *slab_map;   /* for each 4 KiB: 0, or 1 + the pages from there down to a slab's start */
     uint64_t present;    /* a window's pages */
     uint64_t joints;     /* those that must go back together with the one below */
     uint32_t watched;    /* a larger hole is news: it exceeds the room, or may be idle */

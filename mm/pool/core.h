@@ -32,26 +32,28 @@ KH_PRIVATE void *kh_pool_allocate(struct kh_pool *pool, size_t bytes);
 /* For a rounded payload that the current arena has not served. */
 KH_PRIVATE void *kh_pool_allocate_elsewhere(struct kh_pool *pool, size_t want);
 
-/* For kh_pool_take_slab. */
-KH_PRIVATE void *kh_pool_allocate_slab(struct kh_pool *pool, size_t bytes, bool insist);
+/*
+ * For the caches' own blocks, which must have tags whatever their alignment. Only with `insist` is
+ * everything tried that a request would try before it fails.
+ */
+KH_PRIVATE void *kh_pool_allocate_in_arena(struct kh_pool *pool, size_t bytes, size_t alignment,
+                                           bool insist);
 
-/* The arena that an address lies in; else NULL, with its span, if it has one, in `span`. */
-KH_PRIVATE struct arena *kh_pool_owner(struct kh_pool *pool, uintptr_t address, struct span **span);
-
-/* A realloc past the front. It releases the lock, for which `saved` is what the hook returned. */
+/* kh_pool_realloc for anything but a slot. It releases the lock, and `saved` is the hook's word. */
 KH_PRIVATE void *kh_pool_realloc_block(struct kh_pool *pool, void *memory, size_t bytes,
                                        uintptr_t saved);
 
 /*
- * These two are called with no lock held. The first gives back idle slabs, and returns whether
- * there were any. The second does that for a request that has failed, and repeats it past the
- * front.
+ * These two are for a request that has failed, and are called with no lock held. The first frees
+ * what it can, and returns whether to repeat the request; `round` counts its calls from 0. The
+ * second repeats an allocation for as long as the first says so.
  */
-KH_PRIVATE bool kh_pool_reclaim(struct kh_pool *pool);
-KH_PRIVATE KH_COLD void *kh_pool_try_again(struct kh_pool *pool, size_t bytes, size_t alignment);
+KH_PRIVATE bool kh_pool_make_room(struct kh_pool *pool, size_t bytes, size_t round);
+KH_PRIVATE KH_COLD void *kh_pool_retry(struct kh_pool *pool, size_t bytes, size_t alignment);
 
-/* kh_pool_alloc_aligned for a valid alignment, but it does not call the low-memory hook. */
-KH_PRIVATE void *kh_pool_alloc_once(struct kh_pool *pool, size_t bytes, size_t alignment);
+/* kh_pool_walk, but a slab or the caches' metadata in an arena is a used block like any other. */
+KH_PRIVATE enum kh_status kh_pool_walk_blocks(struct kh_pool *pool, block_visitor *visit,
+                                              void *context);
 
 /* Sets `arena` and `block`, or else `large`; or neither, and reports misuse. */
 KH_PRIVATE enum kh_status kh_pool_look_up(struct kh_pool *pool, const void *memory,
@@ -61,16 +63,10 @@ KH_PRIVATE enum kh_status kh_pool_look_up(struct kh_pool *pool, const void *memo
 KH_PRIVATE enum kh_status kh_pool_release(struct kh_pool *pool, void *memory);
 KH_PRIVATE general_free kh_pool_merge;
 
-/* Whether to repeat a request that has failed. No lock is held. */
-KH_INLINE bool pool_finds_relief(const struct kh_pool *pool, size_t bytes)
+/* What an arena counts as used for a block of `bytes`. */
+KH_INLINE size_t bytes_with_tags(const struct kh_pool *pool, size_t bytes)
 {
-    return pool->low_memory && bytes != 0 && pool->low_memory(pool->hooks.context, bytes);
-}
-
-KH_INLINE uint8_t *slab_map_entry(const struct arena *arena, uintptr_t address)
-{
-    return &arena->slab_map[address / SLAB_PAGE_BYTES -
-                            sparse_start(&arena->heap) / SLAB_PAGE_BYTES];
+    return OVERHEAD + round_payload(bytes, pool->align_mask);
 }
 
 KH_INLINE size_t size_of(const struct allocation *found)
@@ -115,6 +111,13 @@ KH_INLINE void *pool_alloc_core(struct kh_pool *pool, size_t bytes)
     KH_ASSUME(want < LARGE_HOLE);
     void *memory = arenas_try_current(&pool->arenas, want);
     return memory ? memory : kh_pool_allocate_elsewhere(pool, want);
+}
+
+KH_INLINE void *pool_alloc_aligned_core(struct kh_pool *pool, size_t bytes, size_t alignment)
+{
+    return alignment - 1 <= pool->align_mask
+               ? pool_alloc_core(pool, bytes)
+               : kh_pool_allocate_anyhow(pool, bytes, alignment, NULL);
 }
 
 KH_INLINE enum kh_status pool_free_core(struct kh_pool *pool, void *memory)

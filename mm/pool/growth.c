@@ -13,7 +13,7 @@ struct arena *kh_pool_make_arena(struct kh_pool *pool, uintptr_t start, size_t b
     size_t alignment = pool->align_mask + 1;
     size_t usable = kh_min(bytes, KH_HEAP_MAX_BYTES);
     size_t lead = kh_padding(start, GRANULE);
-    size_t table_bytes = kh_sparse_table_bytes(usable, WHOLE_PAGE_SHIFT) + slab_map_bytes(usable);
+    size_t table_bytes = kh_sparse_table_bytes(usable, WHOLE_PAGE_SHIFT);
     size_t skip = lead + sizeof(struct arena) + table_bytes;
     skip += kh_padding(start + skip, alignment);
     if (usable < skip + sparse_bytes_for(GRANULE, alignment))
@@ -26,7 +26,6 @@ struct arena *kh_pool_make_arena(struct kh_pool *pool, uintptr_t start, size_t b
     kh_sparse_add(&arena->heap, (struct page_range){0, shape.bytes});
     pool->supply.control_bytes += bytes - sparse_span(&arena->heap);
     arena->pool = pool;
-    arena->slab_map = (uint8_t *)(arena + 1) + table_bytes - slab_map_bytes(usable);
     arena->idle_bytes = kind == SPAN_ISLAND ? (uint32_t)sparse_room(&arena->heap) : UINT32_MAX;
     kh_ledger_link(&pool->supply.ledger, &arena->span, start, bytes, kind);
     kh_arenas_insert(&pool->arenas, arena, (uintptr_t)arena);

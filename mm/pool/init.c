@@ -37,6 +37,7 @@ struct kh_pool *kh_pool_init(void *control, size_t bytes, const struct kh_pool_c
         .most_chunk_bytes = kh_max(page, kh_min(quarter_window, allowed)),
         .page_shift = (uint8_t)kh_highest_bit(page),
         .window_shift = (uint8_t)window_shift,
+        .source_is_slow = config->source_is_slow,
         .arenas.below_current = SIZE_MAX,
         .supply = {.source = config->frames,
                    .free_part = config->free_part,
@@ -57,7 +58,7 @@ static bool overlaps(uintptr_t start, size_t bytes, const void *other, size_t ot
     return (uintptr_t)other - start < bytes || start - (uintptr_t)other < other_bytes;
 }
 
-static bool overlaps_pool(const struct kh_pool *pool, uintptr_t start, size_t bytes)
+static bool overlaps_pool(struct kh_pool *pool, uintptr_t start, size_t bytes)
 {
     struct arena *arena = supply_has_source(&pool->supply) ? first_arena(&pool->arenas, 0) : NULL;
     for (; arena; arena = next_arena(arena, 0)) {
@@ -65,7 +66,9 @@ static bool overlaps_pool(const struct kh_pool *pool, uintptr_t start, size_t by
             return true;
     }
     return overlaps(start, bytes, pool, sizeof *pool) ||
-           kh_ledger_find(&pool->supply.ledger, start, bytes) || kh_window_with(pool, start, bytes);
+           kh_ledger_find(&pool->supply.ledger, start, bytes) ||
+           kh_window_with(pool, start, bytes) ||
+           (pool->caches.calls && pool->caches.calls->overlap(pool, start, bytes));
 }
 
 /* A region too large for one heap becomes several arenas. Only a lone one can be too small. */

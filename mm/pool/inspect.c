@@ -26,18 +26,6 @@ void kh_pool_reset_usage(struct kh_pool *pool)
     kh_unlock(&pool->hooks, saved);
 }
 
-/* Takes the slabs out of what an arena's heap has counted as used. */
-static void count_slab_pages(struct kh_pool_stats *stats, const struct arena *arena)
-{
-    const uint8_t *last = slab_map_entry(arena, sparse_end(&arena->heap));
-    for (const uint8_t *entry = arena->slab_map; entry <= last; entry++) {
-        stats->slabs += *entry == 1;
-        stats->used_blocks -= *entry == 1;
-        stats->slab_bytes += *entry ? SLAB_PAGE_BYTES : 0;
-        stats->used_bytes -= *entry ? SLAB_PAGE_BYTES : 0;
-    }
-}
-
 static void count_arena(struct kh_pool_stats *stats, struct arena *arena)
 {
     struct kh_heap_stats heap = kh_heap_get_stats(&arena->heap);
@@ -46,8 +34,6 @@ static void count_arena(struct kh_pool_stats *stats, struct arena *arena)
     stats->free_bytes += kh_sparse_block_bytes(&arena->heap) - heap.used_bytes;
     stats->used_blocks += heap.used_blocks;
     stats->largest_free = kh_max(stats->largest_free, heap.largest_free);
-    if (arena->pool->cache_calls)
-        count_slab_pages(stats, arena);
 }
 
 static void count_span(struct kh_pool_stats *stats, const struct span *span)
@@ -56,9 +42,6 @@ static void count_span(struct kh_pool_stats *stats, const struct span *span)
         stats->large_blocks++;
         stats->used_blocks++;
         stats->used_bytes += span->bytes;
-    } else if (span->kind == SPAN_SLAB) {
-        stats->slabs++;
-        stats->slab_bytes += span->bytes;
     } else if (span->kind == SPAN_KEPT) {
         stats->free_bytes += span->bytes;
     }
@@ -73,18 +56,15 @@ struct kh_pool_stats kh_pool_get_stats(struct kh_pool *pool)
         count_arena(&stats, arena);
     for (struct span *span = ledger_first(&pool->supply.ledger); span; span = span_after(span))
         count_span(&stats, span);
-    if (pool->cache_calls)
-        pool->cache_calls->count(pool, &stats);
+    if (pool->caches.calls)
+        pool->caches.calls->count(pool, &stats);
     kh_unlock(&pool->hooks, saved);
     return stats;
 }
 
 struct pool_walk {
-    struct kh_pool *pool;
     block_visitor *visit;
     void *context;
-    struct arena *arena;
-    enum kh_status status;
     bool going;
 };
 
@@ -94,39 +74,31 @@ static bool relay_block(void *context, const struct kh_heap_block *block)
     return walk->going = walk->visit(walk->context, block);
 }
 
-static bool relay_slab(struct pool_walk *walk, void *slab)
+enum kh_status kh_pool_walk_blocks(struct kh_pool *pool, block_visitor *visit, void *context)
 {
-    walk->status = walk->pool->cache_calls->walk_slab(walk->pool, slab, relay_block, walk);
-    return walk->going = walk->going && walk->status == KH_OK;
-}
-
-static bool relay_from_arena(void *context, const struct kh_heap_block *block)
-{
-    struct pool_walk *walk = context;
-    bool is_slab = block->used && *slab_map_entry(walk->arena, (uintptr_t)block->payload);
-    return is_slab ? relay_slab(walk, block->payload) : relay_block(walk, block);
+    struct pool_walk walk = {visit, context, true};
+    enum kh_status status = KH_OK;
+    struct arena *arena = first_arena(&pool->arenas, 0);
+    for (; arena && walk.going && status == KH_OK; arena = next_arena(arena, 0))
+        status = kh_heap_walk(&arena->heap, relay_block, &walk);
+    struct span *span = ledger_first(&pool->supply.ledger);
+    for (; span && walk.going && status == KH_OK; span = span_after(span)) {
+        struct kh_heap_block block = {(void *)span_start(span), SIZE_MAX, span->bytes, true, false};
+        if (span->kind == SPAN_LARGE)
+            relay_block(&walk, &block);
+    }
+    return status;
 }
 
 enum kh_status kh_pool_walk(struct kh_pool *pool,
                             bool (*visit)(void *context, const struct kh_heap_block *block),
                             void *context)
 {
-    struct pool_walk walk = {pool, visit, context, NULL, KH_OK, true};
-    enum kh_status status = KH_OK;
     uintptr_t saved = kh_lock(&pool->hooks);
-    walk.arena = first_arena(&pool->arenas, 0);
-    for (; walk.arena && walk.going && status == KH_OK; walk.arena = next_arena(walk.arena, 0))
-        status = kh_heap_walk(&walk.arena->heap, relay_from_arena, &walk);
-    struct span *span = ledger_first(&pool->supply.ledger);
-    for (; span && walk.going && status == KH_OK; span = span_after(span)) {
-        struct kh_heap_block block = {(void *)span_start(span), SIZE_MAX, span->bytes, true, false};
-        if (span->kind == SPAN_LARGE)
-            relay_block(&walk, &block);
-        else if (span->kind == SPAN_SLAB)
-            relay_slab(&walk, block.payload);
-    }
+    enum kh_status status = pool->caches.calls ? pool->caches.calls->walk(pool, visit, context)
+                                               : kh_pool_walk_blocks(pool, visit, context);
     kh_unlock(&pool->hooks, saved);
-    return status == KH_OK ? walk.status : status;
+    return status;
 }
 
 /* Whether the tree says of this arena what its heap does. */
@@ -150,7 +122,8 @@ enum kh_status kh_pool_check(struct kh_pool *pool)
         if (status == KH_OK && !room_is_sound(&pool->arenas, arena))
             status = kh_misuse(&pool->hooks, KH_DAMAGED_INDEX, (uintptr_t)arena, 0, 0);
     }
-    const struct cache_calls *calls = pool->cache_calls;
+    if (status == KH_OK && pool->caches.calls)
+        status = pool->caches.calls->check(pool);
     kh_unlock(&pool->hooks, saved);
-    return status == KH_OK && calls ? calls->check(pool) : status;
+    return status;
 }

@@ -9,25 +9,37 @@ static void make_way(struct kh_pool *pool, size_t bytes)
         kh_pool_shed_spare(pool);
 }
 
+void *kh_pool_take_frames(struct kh_pool *pool, size_t bytes, size_t alignment)
+{
+    make_way(pool, bytes);
+    void *memory = kh_supply_take(&pool->supply, bytes, alignment);
+    if (memory)
+        meter_raise(&pool->arenas.meter, bytes);
+    return memory;
+}
+
+void kh_pool_give_frames(struct kh_pool *pool, uintptr_t start, size_t bytes)
+{
+    meter_lower(&pool->arenas.meter, bytes);
+    kh_supply_give(&pool->supply, start, bytes);
+}
+
 void *kh_pool_alloc_large(struct kh_pool *pool, size_t bytes, size_t alignment)
 {
     struct supply *supply = &pool->supply;
     bytes = kh_supply_size(supply, bytes, alignment);
-    if (bytes == 0)
+    if (bytes == 0 || !kh_supply_reserve_record(supply))
         return NULL;
-    make_way(pool, bytes);
-    void *memory =
-        kh_supply_reserve_record(supply) ? kh_supply_take(supply, bytes, alignment) : NULL;
+    void *memory = kh_pool_take_frames(pool, bytes, alignment);
     if (!memory)
         return NULL;
 
     /* A one-way supply may have used the record for what it kept. */
     if (!kh_supply_reserve_record(supply)) {
-        kh_supply_give(supply, (uintptr_t)memory, bytes);
+        kh_pool_give_frames(pool, (uintptr_t)memory, bytes);
         return NULL;
     }
     kh_ledger_record(&supply->ledger, (uintptr_t)memory, bytes, SPAN_LARGE);
-    meter_raise(&pool->arenas.meter, bytes);
     return memory;
 }
 
@@ -35,9 +47,8 @@ void kh_pool_free_large(struct kh_pool *pool, struct span *block)
 {
     uintptr_t start = span_start(block);
     size_t bytes = block->bytes;
-    meter_lower(&pool->arenas.meter, bytes);
     kh_ledger_erase(&pool->supply.ledger, block);
-    kh_supply_give(&pool->supply, start, bytes);
+    kh_pool_give_frames(pool, start, bytes);
     kh_supply_shed_records(&pool->supply);
 }
 

@@ -14,7 +14,6 @@
 
 enum span_kind {
     SPAN_LARGE,   /* a block of whole frames that a caller has */
-    SPAN_SLAB,    /* the same as a slab */
     SPAN_KEPT,    /* free frames that the source cannot take back */
     SPAN_RECORDS, /* a frame of records */
     SPAN_WINDOW,  /* a window's control data: not entered, to keep growth cheap */

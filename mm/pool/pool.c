@@ -1,71 +1,67 @@
 /* A pool's calls: each takes the lock, runs the core and releases it. */
 #include "core.h"
 
-bool kh_pool_reclaim(struct kh_pool *pool)
+KH_INLINE void *alloc_block(struct kh_pool *pool, size_t bytes, size_t alignment)
 {
     uintptr_t saved = kh_lock(&pool->hooks);
-    const struct cache_calls *calls = pool->cache_calls;
-    kh_unlock(&pool->hooks, saved);
-    return calls && calls->reclaim(pool);
-}
-
-static void *alloc_past_front(struct kh_pool *pool, size_t bytes, size_t alignment)
-{
-    uintptr_t saved = kh_lock(&pool->hooks);
-    void *memory = kh_pool_allocate_anyhow(pool, bytes, alignment, NULL);
+    void *memory = pool_alloc_aligned_core(pool, bytes, alignment);
     kh_unlock(&pool->hooks, saved);
     return memory;
 }
 
-void *kh_pool_try_again(struct kh_pool *pool, size_t bytes, size_t alignment)
+KH_INLINE void *try_alloc(struct kh_pool *pool, size_t bytes, size_t alignment)
 {
-    return bytes != 0 && kh_pool_reclaim(pool) ? alloc_past_front(pool, bytes, alignment) : NULL;
+    return pool->caches.classes ? pool->caches.calls->alloc(pool, bytes, alignment)
+                                : alloc_block(pool, bytes, alignment);
 }
 
-KH_INLINE void *alloc_plainly(struct kh_pool *pool, size_t bytes)
+static void *try_alloc_when_short(struct kh_pool *pool, size_t bytes, size_t alignment)
 {
-    if (pool->front)
-        return pool->front->alloc(pool->front, bytes);
-    uintptr_t saved = kh_lock(&pool->hooks);
-    void *memory = pool_alloc_core(pool, bytes);
-    kh_unlock(&pool->hooks, saved);
-    return memory ? memory : kh_pool_try_again(pool, bytes, 1);
+    return pool->caches.classes ? pool->caches.calls->alloc_when_short(pool, bytes, alignment)
+                                : alloc_block(pool, bytes, alignment);
 }
 
-void *kh_pool_alloc_once(struct kh_pool *pool, size_t bytes, size_t alignment)
+/* A reclaim that gains nothing is still worth another try: another CPU may just have done it. */
+bool kh_pool_make_room(struct kh_pool *pool, size_t bytes, size_t round)
 {
-    if (alignment - 1 <= pool->align_mask)
-        return alloc_plainly(pool, bytes);
-    void *memory = alloc_past_front(pool, bytes, alignment);
-    return memory ? memory : kh_pool_try_again(pool, bytes, alignment);
+    const struct cache_calls *calls = cache_calls_of(pool);
+    if (bytes == 0)
+        return false;
+    if ((round > 0 || !calls) &&
+        !(pool->low_memory && pool->low_memory(pool->hooks.context, bytes)))
+        return false;
+    if (calls)
+        calls->reclaim(pool, true);
+    return true;
 }
 
-static KH_COLD void *alloc_after_relief(struct kh_pool *pool, size_t bytes, size_t alignment)
+void *kh_pool_retry(struct kh_pool *pool, size_t bytes, size_t alignment)
 {
     void *memory = NULL;
-    while (!memory && pool_finds_relief(pool, bytes))
-        memory = kh_pool_alloc_once(pool, bytes, alignment);
+    for (size_t round = 0; !memory && kh_pool_make_room(pool, bytes, round); round++)
+        memory = try_alloc_when_short(pool, bytes, alignment);
     return memory;
 }
 
 void *kh_pool_alloc(struct kh_pool *pool, size_t bytes)
 {
-    void *memory = alloc_plainly(pool, bytes);
-    return memory ? memory : alloc_after_relief(pool, bytes, 1);
+    void *memory = try_alloc(pool, bytes, 1);
+    return memory ? memory : kh_pool_retry(pool, bytes, 1);
 }
 
 void *kh_pool_alloc_aligned(struct kh_pool *pool, size_t bytes, size_t alignment)
 {
     if (!kh_is_power_of_two(alignment))
         return NULL;
-    void *memory = kh_pool_alloc_once(pool, bytes, alignment);
-    return memory ? memory : alloc_after_relief(pool, bytes, alignment);
+    void *memory = try_alloc(pool, bytes, alignment);
+    return memory ? memory : kh_pool_retry(pool, bytes, alignment);
 }
 
 enum kh_status kh_pool_free(struct kh_pool *pool, void *memory)
 {
-    if (pool->front)
-        return pool->front->free(pool->front, memory);
+    const struct cache_calls *calls = cache_calls_of(pool);
+    if (calls)
+        return calls->free(pool, memory);
     uintptr_t saved = kh_lock(&pool->hooks);
     enum kh_status status = pool_free_core(pool, memory);
     kh_unlock(&pool->hooks, saved);
@@ -74,8 +70,9 @@ enum kh_status kh_pool_free(struct kh_pool *pool, void *memory)
 
 size_t kh_pool_size(struct kh_pool *pool, const void *memory)
 {
-    if (pool->front)
-        return pool->front->size(pool->front, memory);
+    const struct cache_calls *calls = cache_calls_of(pool);
+    if (calls)
+        return calls->size(pool, memory);
     uintptr_t saved = kh_lock(&pool->hooks);
     size_t bytes = pool_size_core(pool, memory);
     kh_unlock(&pool->hooks, saved);
@@ -84,15 +81,25 @@ size_t kh_pool_size(struct kh_pool *pool, const void *memory)
 
 void kh_pool_trim(struct kh_pool *pool)
 {
-    kh_pool_reclaim(pool);
+    const struct cache_calls *calls = cache_calls_of(pool);
+    if (calls)
+        calls->reclaim(pool, true);
     uintptr_t saved = kh_lock(&pool->hooks);
     kh_pool_shed_all(pool);
     kh_unlock(&pool->hooks, saved);
 }
 
+/* The caller holds a lock of its own, so it must not wait for the embedder or for other CPUs. */
 static void *pool_supply(void *pool, size_t bytes, size_t alignment)
 {
-    return kh_is_power_of_two(alignment) ? kh_pool_alloc_once(pool, bytes, alignment) : NULL;
+    if (bytes == 0 || !kh_is_power_of_two(alignment))
+        return NULL;
+    void *memory = try_alloc(pool, bytes, alignment);
+    const struct cache_calls *calls = cache_calls_of(pool);
+    if (memory || !calls)
+        return memory;
+    calls->reclaim(pool, false);
+    return try_alloc_when_short(pool, bytes, alignment);
 }
 
 static enum kh_status pool_take_back(void *pool, void *memory)

@@ -1,5 +1,10 @@
 /* kh_pool_realloc and kh_pool_realloc_aligned. */
-#include "slabs.h"
+#include "core.h"
+
+struct resized {
+    void *memory;
+    bool is_short; /* there is no memory for lack of room, and not because of misuse */
+};
 
 /* False if the block must move. */
 KH_INLINE bool resize_in_arena(struct kh_pool *pool, struct arena *arena,
@@ -19,8 +24,8 @@ KH_INLINE bool resize_in_arena(struct kh_pool *pool, struct arena *arena,
 }
 
 /* Called with the lock held, and releases it. A long copy is made without it. */
-static KH_OUTLINED void *move_memory(struct kh_pool *pool, struct arena *arena, void *old,
-                                     size_t old_bytes, size_t bytes, uintptr_t saved)
+static KH_OUTLINED struct resized move_memory(struct kh_pool *pool, struct arena *arena, void *old,
+                                              size_t old_bytes, size_t bytes, uintptr_t saved)
 {
     struct moving moving = {arena, old, false};
     void *memory = allocate(pool, bytes, &moving);
@@ -29,16 +34,17 @@ static KH_OUTLINED void *move_memory(struct kh_pool *pool, struct arena *arena, 
         kh_memcpy(memory, old, old_bytes);
         pool_free_core(pool, old);
         kh_unlock(&pool->hooks, saved);
-        return memory;
+        return (struct resized){memory, false};
     }
     kh_unlock(&pool->hooks, saved);
-    if (!memory && !(memory = kh_pool_try_again(pool, bytes, 1)))
-        return NULL;
+    if (!memory)
+        return (struct resized){NULL, true};
     kh_memmove(memory, old, old_bytes);
     if (overlaps)
-        return kh_pool_realloc(pool, memory, bytes);
-    kh_pool_free(pool, old);
-    return memory;
+        memory = kh_pool_realloc(pool, memory, bytes);
+    else
+        kh_pool_free(pool, old);
+    return (struct resized){memory, false};
 }
 
 static bool resize_found(struct kh_pool *pool, const struct allocation *found, size_t bytes)
@@ -48,8 +54,8 @@ static bool resize_found(struct kh_pool *pool, const struct allocation *found, s
 }
 
 /* As move_memory, for any pointer. */
-static KH_OUTLINED void *realloc_any_memory(struct kh_pool *pool, void *memory, size_t bytes,
-                                            uintptr_t saved)
+static KH_OUTLINED struct resized realloc_any_memory(struct kh_pool *pool, void *memory,
+                                                     size_t bytes, uintptr_t saved)
 {
     struct allocation found;
     if (kh_pool_look_up(pool, memory, &found) == KH_OK) {
@@ -60,40 +66,35 @@ static KH_OUTLINED void *realloc_any_memory(struct kh_pool *pool, void *memory, 
         memory = NULL;
     }
     kh_unlock(&pool->hooks, saved);
-    return memory;
+    return (struct resized){memory, false};
+}
+
+/* Each round starts afresh, since the room that was made may be next to the block. */
+static KH_COLD void *realloc_when_short(struct kh_pool *pool, void *memory, size_t bytes)
+{
+    struct resized resized = {NULL, true};
+    for (size_t round = 0; resized.is_short && kh_pool_make_room(pool, bytes, round); round++)
+        resized = realloc_any_memory(pool, memory, bytes, kh_lock(&pool->hooks));
+    return resized.memory;
 }
 
 KH_INLINE void *realloc_block(struct kh_pool *pool, void *memory, size_t bytes, uintptr_t saved)
 {
     struct arena *arena = *owner_slot(pool, (uintptr_t)memory);
     struct sparse_block block;
+    struct resized resized = {memory, false};
     if (!KH_SHORTCUTS || KH_UNLIKELY(!sparse_find(&arena->heap, memory, &block)))
-        return realloc_any_memory(pool, memory, bytes, saved);
-    if (!resize_in_arena(pool, arena, &block, bytes))
-        return move_memory(pool, arena, memory, sparse_size(&block), bytes, saved);
-    kh_unlock(&pool->hooks, saved);
-    return memory;
+        resized = realloc_any_memory(pool, memory, bytes, saved);
+    else if (resize_in_arena(pool, arena, &block, bytes))
+        kh_unlock(&pool->hooks, saved);
+    else
+        resized = move_memory(pool, arena, memory, sparse_size(&block), bytes, saved);
+    return KH_UNLIKELY(resized.is_short) ? realloc_when_short(pool, memory, bytes) : resized.memory;
 }
 
 void *kh_pool_realloc_block(struct kh_pool *pool, void *memory, size_t bytes, uintptr_t saved)
 {
     return realloc_block(pool, memory, bytes, saved);
-}
-
-KH_INLINE void *realloc_once(struct kh_pool *pool, void *memory, size_t bytes)
-{
-    return pool->front ? pool->front->realloc(pool->front, memory, bytes)
-                       : realloc_block(pool, memory, bytes, kh_lock(&pool->hooks));
-}
-
-/* The pointer is checked first, so that misuse is not taken for a lack of memory. */
-static KH_OUTLINED void *realloc_with_relief(struct kh_pool *pool, void *memory, size_t bytes)
-{
-    void *resized = NULL;
-    while (kh_pool_size(pool, memory) != 0 && !(resized = realloc_once(pool, memory, bytes)) &&
-           pool_finds_relief(pool, bytes))
-        continue;
-    return resized;
 }
 
 void *kh_pool_realloc(struct kh_pool *pool, void *memory, size_t bytes)
@@ -104,8 +105,9 @@ void *kh_pool_realloc(struct kh_pool *pool, void *memory, size_t bytes)
         kh_pool_free(pool, memory);
         return NULL;
     }
-    return KH_UNLIKELY(pool->low_memory) ? realloc_with_relief(pool, memory, bytes)
-                                         : realloc_once(pool, memory, bytes);
+    const struct cache_calls *calls = cache_calls_of(pool);
+    return calls ? calls->realloc(pool, memory, bytes)
+                 : realloc_block(pool, memory, bytes, kh_lock(&pool->hooks));
 }
 
 void *kh_pool_realloc_aligned(struct kh_pool *pool, void *memory, size_t bytes, size_t alignment)
@@ -121,7 +123,7 @@ void *kh_pool_realloc_aligned(struct kh_pool *pool, void *memory, size_t bytes, 
     struct allocation found;
     bool stays = kh_padding((uintptr_t)memory, alignment) == 0;
     uintptr_t saved = kh_lock(&pool->hooks);
-    if (stays && pool_slab_at(pool, memory))
+    if (stays && pool->caches.calls && pool->caches.calls->overlap(pool, (uintptr_t)memory, 1))
         stays = bytes <= old_bytes;
     else if (stays)
         stays = kh_pool_look_up(pool, memory, &found) == KH_OK && resize_found(pool, &found, bytes);

@@ -1,7 +1,8 @@
 /* Finding out whose a pointer is, and freeing it. */
 #include "core.h"
 
-struct arena *kh_pool_owner(struct kh_pool *pool, uintptr_t address, struct span **span)
+/* The arena that an address lies in; else NULL, with its span, if it has one, in `span`. */
+static struct arena *find_owner(struct kh_pool *pool, uintptr_t address, struct span **span)
 {
     struct arena *arena = kh_window_with(pool, address, 1);
     *span = arena ? NULL : kh_ledger_find(&pool->supply.ledger, address, 1);
@@ -19,12 +20,9 @@ KH_OUTLINED enum kh_status kh_pool_look_up(struct kh_pool *pool, const void *mem
     struct span *span = NULL;
     struct arena *arena = *owner_slot(pool, address);
     if (!sparse_holds(&arena->heap, address))
-        arena = kh_pool_owner(pool, address, &span);
+        arena = find_owner(pool, address, &span);
     found->arena = NULL;
     found->large = NULL;
-    if (arena ? sparse_holds(&arena->heap, address) && *slab_map_entry(arena, address)
-              : span && span->kind == SPAN_SLAB)
-        return kh_misuse(&pool->hooks, KH_WRONG_CACHE, address, 0, 0);
     if (arena) {
         if (!sparse_find(&arena->heap, memory, &found->block))
             return sparse_explain(&arena->heap, memory);

@@ -20,6 +20,7 @@
 #ifndef KH_POOL_STATE_H
 #define KH_POOL_STATE_H
 
+#include "../util/atomic.h"
 #include "arenas.h"
 #include "supply.h"
 
@@ -30,29 +31,33 @@
 /* A hole is idle if it is this many pages long, or is all there is in its run. */
 #define IDLE_PAGES 16U
 
-/* What slabs are made of, whatever the pool's own pages. */
-#define SLAB_PAGE_BYTES ((size_t)4096)
-
 typedef bool block_visitor(void *context, const struct kh_heap_block *block);
 
-/* The caches' part in a pool's calls. Both are reached by pointer, so that only their users link
- * them. */
+/* The caches' part in a pool's calls. It is reached by pointer, so that only their users link it.
+ */
 struct cache_calls {
-    /* These two take the lock themselves. The first returns whether a request is worth repeating.
-     */
-    bool (*reclaim)(struct kh_pool *pool);
-    enum kh_status (*check)(struct kh_pool *pool);
+    /* These take the lock themselves. The first two are NULL unless there are size classes. */
+    void *(*alloc)(struct kh_pool *pool, size_t bytes, size_t alignment);
+    void *(*alloc_when_short)(struct kh_pool *pool, size_t bytes, size_t alignment);
+    enum kh_status (*free)(struct kh_pool *pool, void *memory);
+    void *(*realloc)(struct kh_pool *pool, void *memory, size_t bytes);
+    size_t (*size)(struct kh_pool *pool, const void *memory);
+    void (*reclaim)(struct kh_pool *pool, bool from_every_cpu);
 
+    /* These are called with it held. */
+    bool (*overlap)(struct kh_pool *pool, uintptr_t start, size_t bytes);
     void (*count)(struct kh_pool *pool, struct kh_pool_stats *stats);
-    enum kh_status (*walk_slab)(struct kh_pool *pool, void *slab, block_visitor *visit,
-                                void *context);
+    enum kh_status (*walk)(struct kh_pool *pool, block_visitor *visit, void *context);
+    enum kh_status (*check)(struct kh_pool *pool);
 };
 
-struct pool_front {
-    void *(*alloc)(struct pool_front *front, size_t bytes);
-    enum kh_status (*free)(struct pool_front *front, void *memory);
-    void *(*realloc)(struct pool_front *front, void *memory, size_t bytes);
-    size_t (*size)(struct pool_front *front, const void *memory);
+/* All but `calls` is the business of mm/cache. */
+struct pool_caches {
+    const struct cache_calls *calls; /* NULL until there is a cache of either kind */
+    struct size_classes *classes;
+    struct kh_cache *first;
+    struct map_leaf *leaves;
+    struct avl_tree metadata;
 };
 
 struct kh_pool {
@@ -63,6 +68,7 @@ struct kh_pool {
     uint8_t page_shift;      /* a page is a frame, or a few if they are small */
     uint8_t window_shift;
     bool is_kmallocs;
+    bool source_is_slow;
 
     /* The latest idle hole. It stays until there is another, so that a boundary does not thrash. */
     uint32_t spare_end;
@@ -71,10 +77,7 @@ struct kh_pool {
     struct arenas arenas;
     struct supply supply;
 
-    struct pool_front *front;              /* size classes, if any */
-    const struct cache_calls *cache_calls; /* NULL until there is a cache of either kind */
-    struct named_cache *named;
-    size_t slab_pages;
+    struct pool_caches caches;
     bool (*low_memory)(void *context, size_t bytes);
 
     /* By window number, the arena that last owned an address like it. A hit is verified anyway. */
@@ -116,17 +119,21 @@ KH_PRIVATE struct arena *kh_pool_make_arena(struct kh_pool *pool, uintptr_t star
 KH_PRIVATE void *kh_pool_alloc_large(struct kh_pool *pool, size_t bytes, size_t alignment);
 KH_PRIVATE void kh_pool_free_large(struct kh_pool *pool, struct span *block);
 
+/* The same with no record, for a caller that keeps its own. `bytes` comes from kh_supply_size. */
+KH_PRIVATE void *kh_pool_take_frames(struct kh_pool *pool, size_t bytes, size_t alignment);
+KH_PRIVATE void kh_pool_give_frames(struct kh_pool *pool, uintptr_t start, size_t bytes);
+
 /* In place; false if the block must move. Either way `block` is no longer valid. */
 KH_PRIVATE bool kh_pool_resize_large(struct kh_pool *pool, struct span *block, size_t bytes);
 
-/* The bytes of an arena's slab map: a multiple of 8. */
-KH_INLINE size_t slab_map_bytes(size_t arena_bytes)
-{
-    return (arena_bytes / SLAB_PAGE_BYTES + 9) / 8 * 8;
-}
-
 /* Stands in for no arena among the owners: it has no blocks, and is never written. */
 KH_PRIVATE struct arena *kh_pool_no_arena(void);
+
+/* No lock is needed. */
+KH_INLINE const struct cache_calls *cache_calls_of(const struct kh_pool *pool)
+{
+    return kh_load_acquire(&pool->caches.calls);
+}
 
 KH_INLINE size_t page_bytes(const struct kh_pool *pool)
 {

@@ -46,10 +46,9 @@ struct arena *kh_window_open(struct kh_pool *pool, uintptr_t address)
     if (page_bytes(pool) > MOST_WINDOW_PAGE_BYTES)
         return NULL;
 
-    size_t map_bytes = slab_map_bytes(window_bytes(pool));
-    struct sparse_shape shape = {
-        key - (window_bytes(pool) - 1), window_bytes(pool), pool->align_mask + 1, pool->page_shift,
-        kh_sparse_table_bytes(window_bytes(pool), pool->page_shift) + map_bytes};
+    struct sparse_shape shape = {key - (window_bytes(pool) - 1), window_bytes(pool),
+                                 pool->align_mask + 1, pool->page_shift,
+                                 kh_sparse_table_bytes(window_bytes(pool), pool->page_shift)};
     size_t bytes = kh_supply_size(&pool->supply, sizeof *window + shape.table_bytes, 1);
     window = kh_supply_take(&pool->supply, bytes, 1);
     if (!window)
@@ -57,7 +56,6 @@ struct arena *kh_window_open(struct kh_pool *pool, uintptr_t address)
     kh_sparse_init(&window->heap, window + 1, &shape, &pool->hooks);
     pool->supply.control_bytes += bytes;
     window->pool = pool;
-    window->slab_map = (uint8_t *)(window + 1) + shape.table_bytes - map_bytes;
     window->present = window->joints = 0;
     window->span.bytes = bytes;
     window->span.kind = SPAN_WINDOW;

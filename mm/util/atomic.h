@@ -1,6 +1,6 @@
 /*
- * Words that other CPUs read without the lock. Plain loads and stores exist everywhere. Where the
- * CPU cannot change a word atomically, callers hold the lock for that, and these are plain too.
+ * Words and bytes that other CPUs read without the lock. Nothing in mm/ changes one atomically, so
+ * loads and stores are all that a target needs.
  */
 #ifndef KH_UTIL_ATOMIC_H
 #define KH_UTIL_ATOMIC_H
@@ -8,37 +8,30 @@
 #include "compiler.h"
 
 #ifndef KH_HAS_ATOMICS
-#define KH_HAS_ATOMICS (__GCC_ATOMIC_POINTER_LOCK_FREE == 2)
+#define KH_HAS_ATOMICS (__GCC_ATOMIC_POINTER_LOCK_FREE == 2 && __GCC_ATOMIC_CHAR_LOCK_FREE == 2)
 #endif
+
+#if KH_HAS_ATOMICS
 
 #define kh_load(place)                 __atomic_load_n(place, __ATOMIC_RELAXED)
 #define kh_store(place, value)         __atomic_store_n(place, value, __ATOMIC_RELAXED)
 #define kh_load_acquire(place)         __atomic_load_n(place, __ATOMIC_ACQUIRE)
 #define kh_store_release(place, value) __atomic_store_n(place, value, __ATOMIC_RELEASE)
 
-/* These take part in one total order. */
-#define kh_load_in_order(place)         __atomic_load_n(place, __ATOMIC_SEQ_CST)
-#define kh_store_in_order(place, value) __atomic_store_n(place, value, __ATOMIC_SEQ_CST)
-
-/* Returns whether the bit was set already. */
-KH_INLINE bool kh_test_and_set(uintptr_t *word, uintptr_t bit)
-{
-#if KH_HAS_ATOMICS
-    return __atomic_fetch_or(word, bit, __ATOMIC_SEQ_CST) & bit;
 #else
-    uintptr_t old = kh_load(word);
-    kh_store(word, old | bit);
-    return old & bit;
-#endif
-}
 
-KH_INLINE void kh_clear_bits(uintptr_t *word, uintptr_t bits)
-{
-#if KH_HAS_ATOMICS
-    __atomic_fetch_and(word, ~bits, __ATOMIC_SEQ_CST);
-#else
-    kh_store(word, kh_load(word) & ~bits);
+/* Without atomic instructions, as on Cortex-M0, Clang makes a library call of even a load. */
+#define kh_load(place)         (*(volatile __typeof__(*(place)) *)(place))
+#define kh_store(place, value) ((void)(kh_load(place) = (value)))
+#define kh_load_acquire(place)                                                                     \
+    __extension__({                                                                                \
+        __typeof__(*(place)) loaded = kh_load(place);                                              \
+        __atomic_thread_fence(__ATOMIC_ACQUIRE);                                                   \
+        loaded;                                                                                    \
+    })
+#define kh_store_release(place, value)                                                             \
+    (__atomic_thread_fence(__ATOMIC_RELEASE), kh_store(place, value))
+
 #endif
-}
 
 #endif

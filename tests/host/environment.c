@@ -2,6 +2,7 @@
 #include "unit/environment.h"
 
 #include <pthread.h>
+#include <sched.h>
 #include <stdatomic.h>
 #include <stdlib.h>
 #include <time.h>
@@ -28,8 +29,6 @@ static _Thread_local unsigned this_cpu = THREADS;
 
 size_t settled_spare_bytes(void)
 {
-    if (platform_has_caches())
-        flush_every_cpu(platform_pool());
     kh_pool_trim(platform_pool());
     return platform_spare_bytes();
 }
@@ -40,22 +39,37 @@ struct kh_hooks real_lock_hooks(void)
     return (struct kh_hooks){host_lock, host_unlock, NULL, &mutex};
 }
 
+static atomic_bool entered[THREADS + 1];
+
+static void claim_cpu(unsigned cpu)
+{
+    while (atomic_exchange_explicit(&entered[cpu], true, memory_order_acquire))
+        sched_yield();
+}
+
 static uintptr_t enter_cpu(void *context, unsigned *cpu)
 {
     (void)context;
-    *cpu = this_cpu;
-    return 0;
+    claim_cpu(this_cpu);
+    return *cpu = this_cpu;
 }
 
-static void leave_cpu(void *context, uintptr_t saved)
+static void leave_cpu(void *context, uintptr_t cpu)
 {
     (void)context;
-    (void)saved;
+    atomic_store_explicit(&entered[cpu], false, memory_order_release);
+}
+
+static void run_as_cpu(void *context, unsigned cpu, void (*job)(void *argument), void *argument)
+{
+    claim_cpu(cpu);
+    job(argument);
+    leave_cpu(context, cpu);
 }
 
 const struct kh_cpus *real_cpus(void)
 {
-    static const struct kh_cpus cpus = {THREADS + 1, enter_cpu, leave_cpu, NULL};
+    static const struct kh_cpus cpus = {THREADS + 1, enter_cpu, leave_cpu, NULL, run_as_cpu};
     return &cpus;
 }
 

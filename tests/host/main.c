@@ -19,7 +19,7 @@ static void kmalloc_fails_until_it_is_set_up(void)
 int main(int argc, char **argv)
 {
     bool passed = run_test(&host_output, kmalloc_fails_until_it_is_set_up);
-    host_init((size_t)128 << 20);
+    host_init((size_t)192 << 20);
     passed &= run_suites(&host_output, argc > 1 ? argv[1] : NULL);
     kh_pool_trim(platform_pool()); /* LeakSanitizer sees no pointer to an idle page */
     return passed ? 0 : 1;

@@ -24,6 +24,9 @@ static void use_the_family(void)
         pattern_fill(object, 40, i);
         object = krealloc(object, 100);
         CHECK(pattern_holds(object, 40, i) && ksize(object) >= 100);
+        void *aligned = kmalloc_aligned(40, 64);
+        CHECK(aligned && (uintptr_t)aligned % 64 == 0 && !kmalloc_aligned(40, 48));
+        kfree(aligned);
         if (i % 3)
             kfree(object);
         else
@@ -75,6 +78,19 @@ static void the_layers_work_over_caches(void)
     start_afresh();
 }
 
+static void kfree_knows_a_named_caches_object(void)
+{
+    struct kh_pool *pool = kh_kmalloc_init(&(struct kh_pool_config){.hooks = spy_hooks});
+    kh_pool_add_region(pool, test_memory(32 << 10), 32 << 10);
+    struct kh_cache *cache = kh_cache_create(pool, &(struct kh_cache_config){"tags", 48});
+    uint32_t *first = kh_cache_alloc(cache);
+    uint32_t *second = kh_cache_alloc(cache);
+    first[11] = second[4] = second[5] = first[10] = 17; /* tags for `second`, and its neighbours */
+    kfree(second);
+    CHECK(spy.reports == 1 && spy.last.kind == KH_WRONG_CACHE && first[11] == 17);
+    host_init((size_t)platform_total_bytes());
+}
+
 static void cached_kmalloc_on_every_cpu(void)
 {
     host_use_caches(real_cpus());
@@ -92,7 +108,7 @@ static void very_many_cpus_take_a_block_of_the_pool(void)
         CHECK(cpus.count == 256 || kh_kmalloc_use_caches(&cpus) == KH_OK);
         spy.cpu = cpus.count - 1;
         use_the_family();
-        CHECK(slabs() >= 4 && kh_pool_get_stats(pool).used_blocks == cpus.count - 256);
+        CHECK(slabs() >= 2 && kh_pool_get_stats(pool).used_blocks == cpus.count - 256);
     }
     host_init((size_t)platform_total_bytes());
 }
@@ -143,4 +159,5 @@ static void the_hook_and_aligned_realloc_work_through_the_layers(void)
 
 SUITE(kmalloc, TEST(the_hook_and_aligned_realloc_work_through_the_layers),
       TEST(caches_last_until_the_next_init), TEST(the_layers_work_over_caches),
-      TEST(cached_kmalloc_on_every_cpu), TEST(very_many_cpus_take_a_block_of_the_pool));
+      TEST(kfree_knows_a_named_caches_object), TEST(cached_kmalloc_on_every_cpu),
+      TEST(very_many_cpus_take_a_block_of_the_pool));

@@ -5,6 +5,7 @@
 
 #include "arch/interrupts.h"
 #include "arch/spinlock.h"
+#include "memory/cpus.h"
 #include "memory/kernel_heap.h"
 #include "shell/platform.h"
 #include "startup/smp.h"
@@ -25,9 +26,6 @@ static atomic_uint reports;
 
 size_t settled_spare_bytes(void)
 {
-    kernel_heap_trim(); /* first, because emptying the quarantine frees to other CPUs' slabs */
-    if (kernel_heap_has_caches())
-        flush_every_cpu(kernel_heap_pool());
     kernel_heap_trim();
     return platform_spare_bytes();
 }

@@ -31,7 +31,7 @@ class SelfTests(Case):
 
     def test_kernel_with_16_and_512_mib(self):
         self.assert_passed(kheap("selftest", "--memory", "16M"),
-                           *HUGE, "a_cpu_owns_no_more_than_its_table_reaches", "frames_above_4_gib_are_real")
+                           *HUGE, "slabs_are_found_however_far_apart", "frames_above_4_gib_are_real")
         self.assert_passed(kheap("selftest", "--memory", "512M"), *HUGE, "frames_above_4_gib_are_real")
 
     def test_kernel_with_caches_on_four_cpus(self):

@@ -10,7 +10,8 @@ size_t settled_spare_bytes(void);
 /* A real lock, which is safe against `interrupt` below. */
 struct kh_hooks real_lock_hooks(void);
 
-/* Hooks for the CPUs of run_in_parallel, which are safe against `interrupt` too. */
+/* Hooks for the CPUs of run_in_parallel, which are safe against `interrupt` too, and can drain
+ * them. */
 const struct kh_cpus *real_cpus(void);
 
 /*
@@ -20,9 +21,6 @@ const struct kh_cpus *real_cpus(void);
 unsigned run_in_parallel(void (*job)(unsigned cpu), void (*interrupt)(void));
 unsigned parallel_cpus(void);
 bool can_interrupt(void);
-
-/* Has each of those CPUs hand over its slabs. */
-void flush_every_cpu(struct kh_pool *pool);
 
 /* Every CPU and the interrupt free each other's objects from kmalloc, and every frame must return.
  */

@@ -116,8 +116,35 @@ void use_caches(struct kh_pool *pool, const struct kh_cpus *cpus)
 
 void make_busy(struct kh_pool *pool, size_t bytes)
 {
-    for (int i = 0; i < 24; i++)
+    for (int i = 0; i < 450; i++)
         CHECK_EQUAL(kh_pool_free(pool, kh_pool_alloc(pool, bytes)), KH_OK);
+}
+
+struct test_pool *make_class_pool(size_t bytes, const struct kh_cpus *cpus, size_t alignment)
+{
+    test_release_memory();
+    struct test_pool *test =
+        make_pool(bytes, DIVISIBLE_SOURCE,
+                  (struct kh_pool_config){.alignment = alignment, .hooks = spy_hooks});
+    use_caches(test->pool, cpus);
+    return test;
+}
+
+size_t slabs_of(struct kh_pool *pool)
+{
+    return kh_pool_get_stats(pool).slabs;
+}
+
+void *chain_of(struct kh_pool *pool, size_t bytes, size_t count)
+{
+    void *chain = NULL;
+    while (count-- > 0) {
+        void **object = kh_pool_alloc(pool, bytes);
+        CHECK(object != NULL);
+        *object = chain;
+        chain = object;
+    }
+    return chain;
 }
 
 void *take_frame_at(struct test_pool *test, uint64_t frame)

@@ -52,11 +52,19 @@ struct test_pool *make_pool(size_t bytes, enum source_kind kind, struct kh_pool_
 /* `cpus` may be NULL. */
 void use_caches(struct kh_pool *pool, const struct kh_cpus *cpus);
 
-/* Allocates and frees until that size has a slab, and one that is this CPU's own if it has any. */
+/* Allocates and frees until that size has a slab, and the CPU a stack for it. */
 void make_busy(struct kh_pool *pool, size_t bytes);
 
 /* Takes a frame from the pool's buddy for the test's own use. */
 void *take_frame_at(struct test_pool *test, uint64_t frame);
+
+/* A divisible pool with the spy's hooks and size classes. It releases the test's earlier memory. */
+struct test_pool *make_class_pool(size_t bytes, const struct kh_cpus *cpus, size_t alignment);
+
+size_t slabs_of(struct kh_pool *pool);
+
+/* Allocates that many, chaining them together. */
+void *chain_of(struct kh_pool *pool, size_t bytes, size_t count);
 
 /* Allocates until it fails, chaining the blocks together; and frees such a chain. */
 void *fill_pool(struct kh_pool *pool, size_t bytes, size_t alignment, size_t *count);

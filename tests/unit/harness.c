@@ -122,6 +122,15 @@ static void spy_leave(void *context, uintptr_t saved)
     current.entered = false;
 }
 
+static void spy_run_as(void *context, unsigned cpu, void (*job)(void *argument), void *argument)
+{
+    uintptr_t saved = spy_enter(context, &cpu);
+    spy.drains++;
+    job(argument);
+    spy_leave(context, saved);
+}
+
+const struct kh_cpus spy_cpus_that_drain = {SPY_CPUS, spy_enter, spy_leave, &spy, spy_run_as};
 const struct kh_cpus spy_cpus = {SPY_CPUS, spy_enter, spy_leave, &spy};
 const struct kh_hooks spy_hooks = {spy_lock, spy_unlock, spy_report, &spy};
 const struct kh_hooks spy_hooks_without_lock = {NULL, NULL, spy_report, &spy};

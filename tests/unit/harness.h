@@ -46,6 +46,7 @@ void test_release_memory(void);
 /* Hooks that count locks and keep the last report. The harness checks that no lock is left held. */
 struct spy {
     unsigned locks;
+    unsigned drains; /* calls of `run_as` */
     unsigned reports;
     struct kh_report last;
     unsigned cpu; /* the one that spy_cpus says that the caller is on */
@@ -54,6 +55,7 @@ extern struct spy spy;
 extern const struct kh_hooks spy_hooks;
 extern const struct kh_hooks spy_hooks_without_lock;
 extern const struct kh_cpus spy_cpus;
+extern const struct kh_cpus spy_cpus_that_drain;
 
 #define SPY_CPUS 4U
 
@@ -68,13 +70,13 @@ extern const struct suite *const all_suites[];
 
 extern const struct suite heap_suite, placement_suite, misuse_suite, damage_suite, buddy_suite,
     range_suite, pool_suite, debug_suite, memmap_suite, concurrency_suite, shell_suite, avl_suite,
-    growth_suite, cache_suite, classes_suite, slab_misuse_suite, embedding_suite, best_fit_suite,
-    acpi_suite, options_suite;
+    growth_suite, cache_suite, classes_suite, stacks_suite, slab_misuse_suite, embedding_suite,
+    best_fit_suite, acpi_suite, options_suite;
 
 #define PORTABLE_SUITES                                                                            \
     &heap_suite, &placement_suite, &misuse_suite, &damage_suite, &buddy_suite, &range_suite,       \
         &pool_suite, &debug_suite, &memmap_suite, &concurrency_suite, &avl_suite, &growth_suite,   \
-        &cache_suite, &classes_suite, &slab_misuse_suite, &embedding_suite, &best_fit_suite,       \
-        &acpi_suite, &options_suite
+        &cache_suite, &classes_suite, &stacks_suite, &slab_misuse_suite, &embedding_suite,         \
+        &best_fit_suite, &acpi_suite, &options_suite
 
 #endif

@@ -55,7 +55,7 @@ static void take(struct model *model, struct held *object, uint32_t kind, size_t
     struct kh_cache *cache = kind < NAMED ? model->caches[kind] : NULL;
     drop(model, object);
     void *memory = cache ? kh_cache_alloc(cache) : kh_pool_alloc(model->test->pool, bytes);
-    CHECK(memory || kh_buddy_largest_free(model->test->buddy) < 2);
+    CHECK(memory || kh_buddy_largest_free(model->test->buddy) < 8);
     if (memory)
         keep(model, object, memory, cache, cache ? (size_t)48 << 4 * kind : bytes);
     model->live += memory != NULL;
@@ -95,7 +95,7 @@ static void audit(const struct model *model)
 /* Objects come and go in bursts, so that slabs fill and empty. */
 static void step(struct model *model, struct choices *choices)
 {
-    static const uint16_t sizes[] = {1, 24, 32, 100, 200, 500, 1500, 4096, 4097};
+    static const uint16_t sizes[] = {1, 24, 32, 100, 200, 500, 1500, 4096, 5000, 16385};
     uint32_t first = choose(choices, OBJECTS - MOST_BURST);
     uint32_t count = choose_size(choices, 8) % MOST_BURST + 1;
     uint32_t action = choose(choices, 32);
@@ -125,13 +125,14 @@ void compare_caches(struct choices *choices, uint32_t bits)
 {
     struct model *model = memset(test_memory(sizeof *model), 0, sizeof *model);
     model->alignment = bits & 1 ? 16 : 8;
-    model->test =
-        make_pool(bits & 8 ? POOL_BYTES / 4 : POOL_BYTES, (enum source_kind)(bits % SOURCE_KINDS),
-                  (struct kh_pool_config){.alignment = model->alignment, .hooks = spy_hooks});
+    model->test = make_pool(
+        bits & 8 ? POOL_BYTES / 4 : POOL_BYTES, (enum source_kind)(bits % SOURCE_KINDS),
+        (struct kh_pool_config){
+            .alignment = model->alignment, .hooks = spy_hooks, .source_is_slow = bits % 5 == 0});
     struct kh_pool *pool = model->test->pool;
     struct kh_cache_config config = {.name = "early", .bytes = 48};
     model->caches[0] = bits & 16 ? kh_cache_create(pool, &config) : NULL;
-    use_caches(pool, bits % 8 < 6 ? &spy_cpus : NULL);
+    use_caches(pool, bits % 8 < 3 ? &spy_cpus : bits % 8 < 6 ? &spy_cpus_that_drain : NULL);
     model->caches[0] = model->caches[0] ? model->caches[0] : kh_cache_create(pool, &config);
     model->caches[1] =
         kh_cache_create(pool, &(struct kh_cache_config){.name = "late", .bytes = 768});

@@ -63,7 +63,7 @@ static void every_size_and_alignment(void)
         }
         struct kh_cache_stats stats = kh_cache_get_stats(cache);
         CHECK(stats.object_bytes == shape[2] && stats.used_objects == count);
-        CHECK(stats.total_objects >= count && stats.total_objects * shape[2] < stats.slab_bytes);
+        CHECK(stats.total_objects >= count && stats.total_objects * shape[2] <= stats.slab_bytes);
         CHECK(stats.slab_bytes < count * shape[2] * 3 / 2 + 8 * KIB);
         CHECK(kh_cache_check(cache) == KH_OK && kh_pool_check(test->pool) == KH_OK);
         for (size_t n = 0; n < count; n++)
@@ -105,7 +105,7 @@ struct construction {
 static void construct(void *context, void *object)
 {
     struct construction *construction = context;
-    kh_pool_free(construction->pool, kh_pool_alloc(construction->pool, 5000));
+    kh_pool_free(construction->pool, kh_pool_alloc(construction->pool, 20000));
     pattern_fill(object, 40, 7);
     construction->calls++;
 }
@@ -125,6 +125,26 @@ static void objects_are_constructed_once(void)
     }
 }
 
+static bool count_objects(void *left, void *object)
+{
+    return object && --*(int *)left != 0;
+}
+
+static void walk_meanwhile(void *cache, void *object)
+{
+    int left = 1000;
+    CHECK(object && kh_cache_walk(*(struct kh_cache **)cache, count_objects, &left) == KH_OK);
+    CHECK(left == 1000 && kh_cache_get_stats(*(struct kh_cache **)cache).used_objects == 0);
+}
+
+static void a_slab_under_construction_has_no_objects(void)
+{
+    struct kh_cache *cache;
+    cache = kh_cache_create(cache_pool(64 * KIB, &spy_cpus)->pool,
+                            &(struct kh_cache_config){"raw", 64, 0, walk_meanwhile, &cache});
+    CHECK(kh_cache_alloc(cache) && kh_cache_get_stats(cache).used_objects == 1);
+}
+
 static void slabs_grow_with_the_cache_and_go_back(void)
 {
     for (int per_cpu = 0; per_cpu < 2; per_cpu++) {
@@ -132,15 +152,15 @@ static void slabs_grow_with_the_cache_and_go_back(void)
         struct kh_cache *cache = plain_cache(test->pool, 256);
         void *first = kh_cache_alloc(cache);
         struct kh_cache_stats stats = kh_cache_get_stats(cache);
-        CHECK(stats.slabs == 1 && stats.slab_bytes == 4 * KIB && stats.total_objects == 15);
+        CHECK(stats.slabs == 1 && stats.slab_bytes == 4 * KIB && stats.total_objects == 16);
 
         size_t count;
         void *chain = fill_cache(cache, 2000, &count);
         stats = kh_cache_get_stats(cache);
-        CHECK(stats.slabs <= 22 && stats.slab_bytes < 2000 * 256 * 108 / 100);
+        CHECK(stats.slabs <= 60 && stats.slab_bytes < 2000 * 256 * 108 / 100);
         empty_cache(cache, chain);
         stats = kh_cache_get_stats(cache);
-        CHECK(stats.slabs <= 3 && stats.used_objects == 1);
+        CHECK(stats.slab_bytes < (per_cpu ? 340 : 64) * KIB && stats.used_objects == 1);
         CHECK_EQUAL(kh_cache_shrink(cache), stats.slab_bytes - 4 * KIB);
         CHECK(kh_cache_shrink(cache) == 0 && kh_cache_free(cache, first) == KH_OK);
         CHECK(kh_cache_shrink(cache) <= 4 * KIB && kh_cache_get_stats(cache).slabs == 0);
@@ -170,11 +190,6 @@ static void slabs_come_from_regions_and_lone_frames(void)
     }
 }
 
-static bool count_objects(void *left, void *object)
-{
-    return object && --*(int *)left != 0;
-}
-
 static void destroying_reports_each_leak_and_keeps_the_cache(void)
 {
     struct test_pool *test = cache_pool(256 * KIB, &spy_cpus);
@@ -193,7 +208,7 @@ static void destroying_reports_each_leak_and_keeps_the_cache(void)
     CHECK(spy.last.kind == KH_LEAK && spy.last.address == spy.last.block &&
           spy.last.block_bytes == 200);
 
-    /* Its slabs are now one CPU's, with another as their guest, and a third destroys it. */
+    /* One CPU frees what another allocated, and a third destroys it. */
     spy.cpu = 1;
     empty_cache(cache, chain);
     spy.cpu = 2;
@@ -215,19 +230,19 @@ static void a_cache_supplies_what_fits(void)
     CHECK(!allocator.alloc(allocator.context, 0, 1));
 }
 
-static void a_cpu_takes_no_lock_for_its_own_slabs(void)
+static void a_cpu_takes_no_lock_for_its_own_stack(void)
 {
     struct kh_cache *cache = plain_cache(cache_pool(256 * KIB, &spy_cpus)->pool, 16);
     size_t count;
-    empty_cache(cache, fill_cache(cache, 400, &count));
+    empty_cache(cache, fill_cache(cache, 30, &count));
     spy.locks = 0;
     for (int round = 0; round < 5; round++)
-        empty_cache(cache, fill_cache(cache, 400, &count));
-    CHECK(count == 400 && spy.locks == 0);
+        empty_cache(cache, fill_cache(cache, 30, &count));
+    CHECK(count == 30 && spy.locks == 0);
 }
 
 SUITE(cache, TEST(every_size_and_alignment), TEST(bad_configs_are_refused),
-      TEST(objects_are_constructed_once), TEST(slabs_grow_with_the_cache_and_go_back),
-      TEST(slabs_come_from_regions_and_lone_frames),
+      TEST(objects_are_constructed_once), TEST(a_slab_under_construction_has_no_objects),
+      TEST(slabs_grow_with_the_cache_and_go_back), TEST(slabs_come_from_regions_and_lone_frames),
       TEST(destroying_reports_each_leak_and_keeps_the_cache), TEST(a_cache_supplies_what_fits),
-      TEST(a_cpu_takes_no_lock_for_its_own_slabs));
+      TEST(a_cpu_takes_no_lock_for_its_own_stack));

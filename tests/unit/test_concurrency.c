@@ -101,22 +101,6 @@ static void stress(void *(*alloc)(size_t), void (*free)(void *), unsigned operat
 static struct kh_pool *pool;
 static struct kh_cache *cache;
 
-static void flush_cpu(unsigned cpu)
-{
-    (void)cpu;
-    kh_pool_flush_cpu(pool);
-}
-
-static void ignore_interrupt(void)
-{
-}
-
-void flush_every_cpu(struct kh_pool *flushed)
-{
-    pool = flushed;
-    CHECK_EQUAL(run_in_parallel(flush_cpu, ignore_interrupt), 0);
-}
-
 void stress_kmalloc(void)
 {
     size_t spare = settled_spare_bytes();
@@ -162,7 +146,6 @@ static void caches_on_every_cpu(void)
     stress(alloc_cached, free_cached, 100000);
     CHECK(kh_pool_get_stats(pool).slabs > 0 && kh_pool_check(pool) == KH_OK);
     CHECK_EQUAL(kh_cache_destroy(cache), KH_OK);
-    flush_every_cpu(pool);
     expect_all_frames_back(test);
 }
 

@@ -16,11 +16,13 @@
 
 #define MALLOC_ALIGNMENT 16
 #define WINDOW_PAGES     64U  /* the most that an arena has */
-#define MOST_THREADS     256U /* with slabs of their own; any more share slabs, under the lock */
+#define MOST_THREADS     256U /* with stacks of their own; any more take the lock for every call */
 #define NO_CPU           MOST_THREADS
 #define NEW_THREAD       (MOST_THREADS + 1)
 
-static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
+/* It is held so briefly that spinning for a moment beats going to sleep. */
+static pthread_mutex_t mutex = PTHREAD_ADAPTIVE_MUTEX_INITIALIZER_NP;
+
 static struct kh_pool *the_pool;
 static pthread_key_t at_thread_exit;
 static bool cpu_is_taken[MOST_THREADS];
@@ -139,7 +141,8 @@ static void make_pool(void)
                                  .alignment = MALLOC_ALIGNMENT,
                                  .hooks = {lock_hook, unlock_hook, print_report, NULL},
                                  .free_part = unmap_frames,
-                                 .alloc_run = map_frames});
+                                 .alloc_run = map_frames,
+                                 .source_is_slow = true});
     kh_kmalloc_use_caches(&(struct kh_cpus){MOST_THREADS, enter_cpu, leave_cpu, NULL});
     pthread_key_create(&at_thread_exit, end_thread);
 }

@@ -74,7 +74,7 @@ static void print_block(struct sink *sink, const struct script_heap *heap,
     bool in_hole = report->kind == KH_DOUBLE_FREE;
     bool may_be_slot = !heap && platform_has_caches() && report->kind != KH_DAMAGED_TAG;
     if (report->kind == KH_DAMAGED_SLAB)
-        sink_text(sink, "  something has overwritten the header of the slab at ");
+        sink_text(sink, "  something has overwritten the descriptor of the slab at ");
     else if (report->kind == KH_DAMAGED_TAG)
         sink_text(sink, "  the header and footer do not match in the block at ");
     else

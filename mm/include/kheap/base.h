@@ -40,7 +40,7 @@ enum kh_status {
 
     /* Misuse of caches. */
     KH_WRONG_CACHE,  /* the object is another cache's, or belongs to one and not to the pool */
-    KH_DAMAGED_SLAB, /* a slab's header has been overwritten */
+    KH_DAMAGED_SLAB, /* a slab's descriptor has been overwritten */
     KH_LEAK          /* the object was still allocated when its cache was to be destroyed */
 };
 

@@ -2,9 +2,11 @@
  * Object caches: slabs of equal slots, cut from a kh_pool. A kh_cache is one such cache, with a
  * name. Size classes are a row of them in front of a pool's own calls.
  *
- * A slab's header has a bitmap of its free slots. Nothing is written to a free object, and a wrong
- * free is always caught. In the costs below n is the memory that the pool holds. A call that is
- * "O(1) as a rule" costs what one call on the pool does when a slab is made, found or given back.
+ * Each CPU keeps a stack of free objects for each cache, and takes the lock only to refill it from
+ * the slabs or to spill it to them. What the caches know of a slab lies outside it, and nothing is
+ * written to a free object. In the costs below n is the memory that the pool holds. A call that is
+ * "O(1) as a rule" costs what a call on the pool does when a slab is made or given back. Finding an
+ * object's slab takes one step, and one more for each factor of 8 by which slabs exceed 128 MiB.
  */
 #ifndef KHEAP_CACHE_H
 #define KHEAP_CACHE_H
@@ -33,6 +35,14 @@ struct kh_cpus {
     uintptr_t (*enter)(void *context, unsigned *cpu); /* pins the caller, and says to which CPU */
     void (*leave)(void *context, uintptr_t saved);
     void *context;
+
+    /*
+     * Optional. Calls `job` as if between that CPU's `enter` and `leave`, and waits for it: in an
+     * interrupt on that CPU, say, or under a lock that its `enter` takes too. A trim, and a request
+     * that would fail, use it to drain the other CPUs. The caller is not pinned and holds no lock
+     * of kheap's. Where it would be unsafe to wait, return without calling `job`.
+     */
+    void (*run_as)(void *context, unsigned cpu, void (*job)(void *argument), void *argument);
 };
 
 struct kh_cache;
@@ -56,13 +66,13 @@ struct kh_cache_stats {
     size_t used_objects;
     size_t total_objects;
     size_t slabs;
-    size_t slab_bytes; /* of them all, headers included */
+    size_t slab_bytes; /* of them all */
 };
 
 /*
- * Puts size classes in front of a pool, for good. A size gets slabs once it has proved busy. With
- * `cpus`, each CPU has slabs of its own and takes no lock as a rule; with NULL, all share them
- * under the lock. `control` has any alignment, and must last as long as the pool. Call this while
+ * Puts size classes in front of a pool, for good. A size of up to 16 KiB gets slabs once it has
+ * proved busy. With `cpus`, each CPU has stacks and takes no lock as a rule; with NULL, every call
+ * takes the lock. `control` has any alignment, and must last as long as the pool. Call this while
  * no other CPU uses the pool. KH_INVALID_ARGUMENT if `control` is too small, `cpus` lacks a hook or
  * has a count of 0 or over KH_MAX_CPUS, or the pool has classes already or is kmalloc's. O(count).
  */
@@ -70,21 +80,21 @@ enum kh_status kh_pool_use_caches(struct kh_pool *pool, void *control, size_t by
                                   const struct kh_cpus *cpus);
 
 /*
- * Hands the caller's CPU's slabs over to the others, as before it goes offline. It may go on using
- * the pool. Never fails. O(its slabs).
+ * Returns the objects on the stacks of the caller's CPU to their slabs, as before it goes offline.
+ * It may go on using the pool. Never fails. O(those objects).
  */
 void kh_pool_flush_cpu(struct kh_pool *pool);
 
 /*
  * Visits each named cache, and each size class that has a slab, under the lock. Never fails.
- * O(n) for each.
+ * O(CPUs) for each.
  */
 void kh_pool_walk_caches(struct kh_pool *pool,
                          void (*visit)(void *context, const struct kh_cache_stats *stats),
                          void *context);
 
 /*
- * The cache has slabs for each CPU if the pool has size classes that do; else it takes the lock.
+ * The cache has a stack for each CPU if the pool has size classes that do; else it takes the lock.
  * NULL if memory has run out, there is no name, or the size or alignment is invalid. O(log n +
  * CPUs).
  */
@@ -92,22 +102,23 @@ struct kh_cache *kh_cache_create(struct kh_pool *pool, const struct kh_cache_con
 
 /*
  * No CPU may be using the cache; NULL is ignored. If objects are still allocated, it reports each
- * as KH_LEAK, returns that, and the cache stays. It does the same for a damaged slab. O(n + CPUs).
+ * as KH_LEAK, returns that, and the cache stays. O(n + CPUs).
  */
 enum kh_status kh_cache_destroy(struct kh_cache *cache);
 
-/* NULL if memory has run out, or the slab is damaged. O(1) as a rule, plus the constructor. */
+/* NULL if memory has run out. O(1) as a rule, plus the constructor. */
 void *kh_cache_alloc(struct kh_cache *cache);
 
 /* From any CPU. NULL is ignored. Returns KH_OK or the misuse that it reported. O(1) as a rule. */
 enum kh_status kh_cache_free(struct kh_cache *cache, void *object);
 
 /*
- * Gives the pool every empty slab that no other CPU holds. Returns their bytes. Never fails. O(n).
+ * Empties the caller's stack for this cache, and gives the pool every slab that is empty then.
+ * Returns their bytes. Never fails. O(the objects on the stack).
  */
 size_t kh_cache_shrink(struct kh_cache *cache);
 
-/* Exact if no other CPU is using the cache. Never fails. O(n). */
+/* Exact if no other CPU is using the cache. Never fails. O(CPUs). */
 struct kh_cache_stats kh_cache_get_stats(struct kh_cache *cache);
 
 /*
@@ -117,7 +128,7 @@ struct kh_cache_stats kh_cache_get_stats(struct kh_cache *cache);
 enum kh_status kh_cache_walk(struct kh_cache *cache, bool (*visit)(void *context, void *object),
                              void *context);
 
-/* Verifies every slab's header. Returns KH_OK or the first damage, reported. O(n). */
+/* Verifies every slab's descriptor. Returns KH_OK or the first damage, reported. O(n). */
 enum kh_status kh_cache_check(struct kh_cache *cache);
 
 /*

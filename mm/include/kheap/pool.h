@@ -60,6 +60,12 @@ struct kh_pool_config {
      * to fail. It may use the pool. The request is repeated for as long as it returns true.
      */
     bool (*low_memory)(void *context, size_t bytes);
+
+    /*
+     * Set this if a call to the source is as slow as a system call. Caches then cut small slabs
+     * from arenas, which call it seldom, and do not ask it for each one.
+     */
+    bool source_is_slow;
 };
 
 struct kh_pool_stats {
@@ -116,9 +122,9 @@ enum kh_status kh_pool_free(struct kh_pool *pool, void *memory);
 size_t kh_pool_size(struct kh_pool *pool, const void *memory);
 
 /*
- * Gives back every free page that the source will take, empty slabs included unless another CPU
- * holds them. A free does that by itself only for a hole
- * of 16 pages, or one with no used neighbour, and keeps the latest. Never fails. O(n).
+ * Gives back every free page that the source will take. A free does that by itself only for a hole
+ * of 16 pages, or one with no used neighbour, and keeps the latest. With caches, it first drains
+ * the caller's CPU, and the others if there is a `run_as`. Never fails. O(n).
  */
 void kh_pool_trim(struct kh_pool *pool);
 
@@ -134,13 +140,14 @@ struct kh_usage kh_pool_get_usage(struct kh_pool *pool);
 /* Brings the peak of usage down to what is in use now. Never fails. O(1). */
 void kh_pool_reset_usage(struct kh_pool *pool);
 
-/* Never fails. O(arenas + large blocks). */
+/* Never fails. O(arenas + large blocks), and with caches O(n / 128 KiB + caches * CPUs). */
 struct kh_pool_stats kh_pool_get_stats(struct kh_pool *pool);
 
 /*
  * As kh_heap_walk, over every arena and then the large blocks. Offsets start at 0 in each arena,
  * and again after each gap in it; a large block has no tags, and an offset of SIZE_MAX. So has each
- * slot of a slab, used or free, which is visited in the slab's place. O(blocks).
+ * slot of a slab, used or free. Slots come in their slab's place, or last if it is in no arena.
+ * O(blocks).
  */
 enum kh_status kh_pool_walk(struct kh_pool *pool,
                             bool (*visit)(void *context, const struct kh_heap_block *block),
@@ -151,7 +158,7 @@ enum kh_status kh_pool_check(struct kh_pool *pool);
 
 /*
  * The pool as a supplier for kh_range or kh_debug. They ask with their locks held, so their
- * requests never call `low_memory`. Never fails. O(1).
+ * requests never call `low_memory` or `run_as`. Never fails. O(1).
  */
 struct kh_allocator kh_pool_allocator(struct kh_pool *pool);
 

@@ -1,0 +1,120 @@
+/* The page map is asked before the pool reads any tag, since an object's bytes could pass for one.
+ */
+#include "calls.h"
+
+enum kh_status kh_caches_free(struct kh_pool *pool, const struct kh_cache *named, void *memory)
+{
+    if (!memory)
+        return KH_OK;
+    struct slot slot;
+    struct pin pin = pin_cpu(cpus_of(pool));
+    uintptr_t saved = kh_lock(&pool->hooks);
+    enum kh_status status = kh_slab_look_up(pool, named, memory, &slot);
+    if (status == KH_OK && slot.slab)
+        kh_stack_put(kh_stack_for(slot.slab->cache, pin.cpu), memory, slot);
+    else if (status == KH_OK)
+        status = pool_free_core(pool, memory);
+    kh_unlock(&pool->hooks, saved);
+    unpin_cpu(cpus_of(pool), pin);
+    return status;
+}
+
+/* The usual case for size classes that have no CPUs. */
+KH_INLINE bool try_free_under_lock(struct kh_pool *pool, void *memory)
+{
+    struct slot slot;
+    uintptr_t saved = kh_lock(&pool->hooks);
+    bool is_quick = find_object(pool->caches.classes, memory, &slot) &&
+                    slot.slab->size_class != NO_CLASS &&
+                    !stack_is_full(&slot.slab->cache->common.objects);
+    if (is_quick)
+        stack_push(&slot.slab->cache->common.objects, (uintptr_t)memory,
+                   &slot.slab->states[slot.number]);
+    kh_unlock(&pool->hooks, saved);
+    return is_quick;
+}
+
+static enum kh_status free_anything(struct kh_pool *pool, void *memory)
+{
+    struct size_classes *classes = pool->caches.classes;
+    bool is_done =
+        classes && (classes->cpus.count != 0 ? classes_try_free(classes, classes->states, memory)
+                                             : try_free_under_lock(pool, memory));
+    return is_done ? KH_OK : kh_caches_free(pool, NULL, memory);
+}
+
+void *kh_caches_realloc(struct kh_pool *pool, void *memory, size_t slot_bytes, size_t bytes)
+{
+    if (slot_bytes == 0) {
+        struct slot slot;
+        uintptr_t saved = kh_lock(&pool->hooks);
+        enum kh_status status = kh_slab_look_up(pool, NULL, memory, &slot);
+        if (status == KH_OK && !slot.slab)
+            return kh_pool_realloc_block(pool, memory, bytes, saved);
+        kh_unlock(&pool->hooks, saved);
+        if (status != KH_OK)
+            return NULL;
+        slot_bytes = slot.slab->cache->slot_bytes;
+    }
+    void *moved =
+        stays_in_slot(slot_bytes, bytes) ? NULL : pool->caches.calls->alloc(pool, bytes, 1);
+
+    /* An object that shrinks can stay where it is, so that is no reason to make room. */
+    if (!moved && bytes <= slot_bytes)
+        return memory;
+    if (!moved && !(moved = kh_pool_retry(pool, bytes, 1)))
+        return NULL;
+    kh_memcpy(moved, memory, kh_min(bytes, slot_bytes));
+    free_anything(pool, memory);
+    return moved;
+}
+
+static void *realloc_anything(struct kh_pool *pool, void *memory, size_t bytes)
+{
+    struct size_classes *classes = pool->caches.classes;
+    return cpus_of(pool)->count != 0
+               ? classes_realloc(pool, classes, classes->states, memory, bytes)
+               : kh_caches_realloc(pool, memory, 0, bytes);
+}
+
+static size_t size_of_anything(struct kh_pool *pool, const void *memory)
+{
+    struct size_classes *classes = pool->caches.classes;
+    struct slot slot;
+    struct pin pin = pin_cpu(cpus_of(pool));
+    const struct object_stack *stack =
+        classes ? find_stack(classes, state_of(classes, classes->states, pin), memory, &slot)
+                : NULL;
+    size_t bytes = stack ? stack->slot_bytes : 0;
+    unpin_cpu(cpus_of(pool), pin);
+    if (bytes != 0)
+        return bytes;
+    uintptr_t saved = kh_lock(&pool->hooks);
+    if (kh_slab_look_up(pool, NULL, memory, &slot) == KH_OK)
+        bytes = slot.slab ? slot.slab->cache->slot_bytes : pool_size_core(pool, memory);
+    kh_unlock(&pool->hooks, saved);
+    return bytes;
+}
+
+static bool overlaps_a_slab(struct kh_pool *pool, uintptr_t start, size_t bytes)
+{
+    uintptr_t last = (start + (bytes - 1)) / SLAB_PAGE_BYTES;
+    for (uintptr_t page = start / SLAB_PAGE_BYTES; page <= last; page++) {
+        if (kh_map_find(pool, page * SLAB_PAGE_BYTES))
+            return true;
+    }
+    return false;
+}
+
+const struct cache_calls *kh_caches_calls(void)
+{
+    static const struct cache_calls calls = {.free = free_anything,
+                                             .realloc = realloc_anything,
+                                             .size = size_of_anything,
+                                             .reclaim = kh_caches_reclaim,
+                                             .overlap = overlaps_a_slab,
+                                             .count = kh_caches_count,
+                                             .walk = kh_caches_walk,
+                                             .check = kh_caches_check};
+    return &calls;
+}

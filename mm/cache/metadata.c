@@ -1,0 +1,134 @@
+/*
+ * Memory for the caches' own structures. It comes in whole cache lines, so that two CPUs never
+ * write to one line. They are cut by first fit from chunks of up to a page, which are blocks in the
+ * pool's arenas. The chunks are in a tree by address, each weighing its longest run of free lines.
+ */
+#include "metadata.h"
+
+#define LINE_BYTES        ((size_t)64)
+#define RESERVE_LINES     26U /* a descriptor and two leaves of the page map */
+#define LEAST_CHUNK_LINES 16U
+#define MOST_CHUNK_LINES  59U /* with the rest of a chunk, these fit in an arena of one page */
+
+/* Its lines start at the next multiple of their size. */
+struct chunk {
+    unsigned char cushion[128]; /* never used, so that a short overrun from below does no harm */
+    struct avl_node node;
+    uint64_t free_lines;
+    size_t lines;
+};
+
+static size_t lines_for(size_t bytes)
+{
+    return (bytes + LINE_BYTES - 1) / LINE_BYTES;
+}
+
+static uint64_t low_bits(size_t count)
+{
+    return (UINT64_C(1) << count) - 1;
+}
+
+static size_t chunk_bytes(size_t lines)
+{
+    return sizeof(struct chunk) + LINE_BYTES - GRANULE + lines * LINE_BYTES;
+}
+
+static uintptr_t first_line(const struct chunk *chunk)
+{
+    return (uintptr_t)(chunk + 1) + kh_padding((uintptr_t)(chunk + 1), LINE_BYTES);
+}
+
+static struct chunk *chunk_of(struct avl_node *node)
+{
+    return node ? KH_CONTAINER(node, struct chunk, node) : NULL;
+}
+
+static void set_free_lines(struct chunk *chunk, uint64_t lines)
+{
+    size_t longest = 0;
+    chunk->free_lines = lines;
+    while (lines != 0) {
+        lines >>= kh_lowest_bit(lines);
+        longest = kh_max(longest, kh_lowest_bit(~lines));
+        lines &= lines + 1;
+    }
+    avl_reweigh(&chunk->node, longest);
+}
+
+/* Chunks grow with their number, so that a small pool spends little on them. */
+static struct chunk *add_chunk(struct kh_pool *pool, size_t least_lines, bool insist)
+{
+    struct avl_tree *tree = &pool->caches.metadata;
+    size_t usual = LEAST_CHUNK_LINES * (1 + (size_t)(tree->root ? tree->root->height : 0));
+    size_t lines = kh_max(kh_min(usual, MOST_CHUNK_LINES), least_lines);
+    struct chunk *chunk = kh_pool_allocate_in_arena(pool, chunk_bytes(lines), 1, false);
+    if (!chunk)
+        chunk = kh_pool_allocate_in_arena(pool, chunk_bytes(lines = least_lines), 1, insist);
+    if (!chunk)
+        return NULL;
+    chunk->node = (struct avl_node){.key = (uintptr_t)chunk, .weight = lines};
+    chunk->free_lines = low_bits(lines);
+    chunk->lines = lines;
+    kh_avl_insert(tree, &chunk->node);
+    return chunk;
+}
+
+void *kh_metadata_alloc(struct kh_pool *pool, size_t bytes, bool insist)
+{
+    size_t lines = lines_for(bytes);
+    struct chunk *chunk = chunk_of(avl_first_heavy(&pool->caches.metadata, lines, NULL));
+    if (!chunk && !(chunk = add_chunk(pool, lines, insist)))
+        return NULL;
+    uint64_t starts = chunk->free_lines;
+    for (size_t more = 1; more < lines; more++)
+        starts &= starts >> 1;
+    unsigned first = kh_lowest_bit(starts);
+    set_free_lines(chunk, chunk->free_lines & ~(low_bits(lines) << first));
+    return (void *)(first_line(chunk) + first * LINE_BYTES);
+}
+
+static void end_if_unused(struct kh_pool *pool, struct chunk *chunk)
+{
+    if (chunk->free_lines != low_bits(chunk->lines))
+        return;
+    kh_avl_remove(&pool->caches.metadata, &chunk->node);
+    kh_pool_release(pool, chunk);
+}
+
+void kh_metadata_free(struct kh_pool *pool, void *memory, size_t bytes)
+{
+    struct chunk *chunk = chunk_of(kh_avl_at_most(&pool->caches.metadata, (uintptr_t)memory));
+    size_t first = ((uintptr_t)memory - first_line(chunk)) / LINE_BYTES;
+    set_free_lines(chunk, chunk->free_lines | low_bits(lines_for(bytes)) << first);
+    end_if_unused(pool, chunk);
+}
+
+bool kh_metadata_reserve(struct kh_pool *pool)
+{
+    return avl_heaviest(pool->caches.metadata.root) < RESERVE_LINES &&
+           add_chunk(pool, RESERVE_LINES, false);
+}
+
+void kh_metadata_trim(struct kh_pool *pool)
+{
+    struct avl_node *node = avl_first_heavy(&pool->caches.metadata, RESERVE_LINES, NULL);
+    for (struct avl_node *next; node; node = next) {
+        next = kh_avl_next_heavy(kh_avl_neighbour(node, AVL_HIGHER), RESERVE_LINES);
+        end_if_unused(pool, chunk_of(node));
+    }
+}
+
+bool kh_metadata_holds(const struct kh_pool *pool, uintptr_t address)
+{
+    const struct chunk *chunk = chunk_of(kh_avl_at_most(&pool->caches.metadata, address));
+    return chunk && address - (uintptr_t)chunk < chunk_bytes(chunk->lines);
+}
+
+void kh_metadata_discount(const struct kh_pool *pool, struct kh_pool_stats *stats)
+{
+    struct avl_node *node = kh_avl_at_least(&pool->caches.metadata, 0);
+    for (; node; node = kh_avl_neighbour(node, AVL_HIGHER)) {
+        stats->used_blocks--;
+        stats->used_bytes -= bytes_with_tags(pool, chunk_bytes(chunk_of(node)->lines));
+    }
+}

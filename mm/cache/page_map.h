@@ -1,0 +1,73 @@
+/*
+ * The page map says which slab an address lies in, if any. A leaf has an entry for each of 64
+ * pages, and its number is their address divided by that span. The low bits of the number pick a
+ * root. If that is another leaf, the next three bits pick one of its children, and so on. So the
+ * map grows a leaf at a time, and nothing in it ever moves.
+ *
+ * A CPU that has a state may read it with no lock, and leaves are freed only when no CPU has one.
+ */
+#ifndef KH_CACHE_PAGE_MAP_H
+#define KH_CACHE_PAGE_MAP_H
+
+#include "metadata.h"
+
+#define LEAF_PAGES    64U
+#define LEAF_SPAN     (LEAF_PAGES * SLAB_PAGE_BYTES)
+#define LEAF_CHILDREN 8U
+
+struct map_leaf {
+    uintptr_t number;
+    struct map_leaf *children[LEAF_CHILDREN];
+    struct slab *slabs[LEAF_PAGES];
+    struct map_leaf *next; /* in the pool's list of them all */
+    size_t mapped_pages;
+};
+
+KH_PRIVATE struct slab *kh_map_find(struct kh_pool *pool, uintptr_t address);
+
+/*
+ * Gives each of a slab's pages that entry: the slab, or NULL. False, with nothing changed, if there
+ * is no memory for a leaf.
+ */
+KH_PRIVATE bool kh_map_set(struct kh_pool *pool, const struct slab *slab, struct slab *entry,
+                           bool insist);
+
+/* Frees the leaves that have no slab and hangs the rest afresh, unless a CPU may be reading. */
+KH_PRIVATE void kh_map_rebuild(struct kh_pool *pool);
+
+/* Where that leaf hangs, or would. `*leaf` gets it, or NULL. */
+KH_INLINE struct map_leaf **map_descend(struct map_leaf **roots, size_t root_count,
+                                        uintptr_t number, struct map_leaf **leaf)
+{
+    struct map_leaf **link = &roots[number % root_count];
+    *leaf = kh_load_acquire(link);
+    if (!KH_UNLIKELY(!*leaf) && !KH_UNLIKELY((*leaf)->number != number))
+        return link;
+    for (uintptr_t rest = number / root_count; *leaf && (*leaf)->number != number;
+         rest /= LEAF_CHILDREN) {
+        link = &(*leaf)->children[rest % LEAF_CHILDREN];
+        *leaf = kh_load_acquire(link);
+    }
+    return link;
+}
+
+KH_INLINE struct slab **leaf_entry(struct map_leaf *leaf, uintptr_t address)
+{
+    return &leaf->slabs[address / SLAB_PAGE_BYTES % LEAF_PAGES];
+}
+
+/* kh_map_find for a pool that has size classes. */
+KH_INLINE struct slab *map_find_quickly(struct size_classes *classes, uintptr_t address)
+{
+    struct map_leaf *leaf;
+    map_descend(classes->roots, MAP_ROOTS, address / LEAF_SPAN, &leaf);
+    return leaf ? kh_load_acquire(leaf_entry(leaf, address)) : NULL;
+}
+
+KH_INLINE struct slab *map_find(struct kh_pool *pool, uintptr_t address)
+{
+    return KH_SHORTCUTS && pool->caches.classes ? map_find_quickly(pool->caches.classes, address)
+                                                : kh_map_find(pool, address);
+}
+
+#endif

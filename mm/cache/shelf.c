@@ -1,0 +1,211 @@
+/* Which slab a slot comes from, and when a slab goes back. shelf.h has the idea. */
+#include "shelf.h"
+
+/* A cache has much to spare if this part of it is free, and this much besides for each CPU. */
+#define SLACK_SHARE     8U
+#define SLACK_CPU_BYTES ((size_t)8192)
+
+static struct slab *slab_of(struct list_link *link)
+{
+    return KH_CONTAINER(link, struct slab, on_shelf);
+}
+
+/* The stack's shelf, which is about to get a slab. */
+static struct list_link *shelf_to_stock(struct object_stack *stack)
+{
+    if (list_is_empty(&stack->shelf))
+        list_append(&stack->cache->stocked, &stack->in_cache);
+    return &stack->shelf;
+}
+
+/* If its two neighbours are one, that is the head of the list, and the shelf is now empty. */
+static void take_off_shelf(const struct slab *slab)
+{
+    list_remove(&slab->on_shelf);
+    if (slab->on_shelf.next == slab->on_shelf.previous)
+        list_remove(&KH_CONTAINER(slab->on_shelf.next, struct object_stack, shelf)->in_cache);
+}
+
+static void count_taken(struct slab *slab, size_t slots)
+{
+    slab->cache->free_slots -= slots;
+    slab->free_slots = (uint16_t)(slab->free_slots - slots);
+    if (slab->free_slots == 0)
+        take_off_shelf(slab);
+}
+
+void *kh_shelf_add(struct object_stack *stack, struct slab *slab)
+{
+    list_append(shelf_to_stock(stack), &slab->on_shelf);
+    free_bits(slab)[0]--;
+    kh_store(&slab->states[0], ITEM_IN_USE);
+    count_taken(slab, 1);
+    return (void *)slab->start;
+}
+
+void kh_shelf_clear(struct object_stack *stack)
+{
+    if (list_is_empty(&stack->shelf))
+        return;
+    list_remove(&stack->in_cache);
+    list_append_all(shelf_to_stock(&stack->cache->common), &stack->shelf);
+}
+
+/* After a raced free, a slot may be free in its slab and yet be on a stack or in use. */
+static bool is_claimed(const struct slab *slab)
+{
+    const uintptr_t *states = (const uintptr_t *)(uintptr_t)slab->states;
+    uintptr_t claims = 0;
+    for (size_t word = 0; word < state_words(slab->slots); word++)
+        claims |= kh_load(&states[word]);
+    return claims != 0;
+}
+
+/* Takes out the oldest empty slab, of any cache if that is NULL. */
+static struct slab *take_empty(struct size_classes *classes, const struct kh_cache *cache)
+{
+    const struct list_link *head = classes ? &classes->empty_slabs : NULL;
+    for (struct list_link *link = head ? head->next : NULL; link != head; link = link->next) {
+        struct slab *slab = slab_of(link);
+        if ((!cache || slab->cache == cache) && !is_claimed(slab)) {
+            list_remove(link);
+            classes->empty_pages -= slab->pages;
+            return slab;
+        }
+    }
+    return NULL;
+}
+
+bool kh_shelf_end_empty(struct kh_pool *pool, const struct kh_cache *cache)
+{
+    struct slab *slab = take_empty(pool->caches.classes, cache);
+    if (slab)
+        kh_slab_end(slab);
+    return slab != NULL;
+}
+
+static bool has_much_to_spare(const struct kh_cache *cache)
+{
+    return cache->free_slots * cache->slot_bytes >
+           cache->pages * (SLAB_PAGE_BYTES / SLACK_SHARE) + cache->cpu_stacks * SLACK_CPU_BYTES;
+}
+
+/* Moves a slab to an empty shelf: from the common one, the empty slabs, or another CPU's shelf. */
+static bool restock(struct object_stack *stack, bool is_short)
+{
+    struct kh_cache *cache = stack->cache;
+    struct object_stack *from = list_is_empty(&cache->common.shelf) ? NULL : &cache->common;
+    struct slab *slab =
+        from || cache->free_slots == 0 ? NULL : take_empty(cache->pool->caches.classes, cache);
+    if (!from && !slab && !list_is_empty(&cache->stocked) && (is_short || has_much_to_spare(cache)))
+        from = KH_CONTAINER(cache->stocked.next, struct object_stack, in_cache);
+    if (from)
+        take_off_shelf(slab = slab_of(from->shelf.next));
+    if (slab)
+        list_append(shelf_to_stock(stack), &slab->on_shelf);
+    return slab != NULL;
+}
+
+/* The lowest slots, with the lowest on top. One that a raced free has claimed is left stale. */
+static void push_slots(struct stack *stack, struct slab *slab, size_t count)
+{
+    struct stack_entry *old_top = stack->top;
+    struct stack_entry *entry = old_top + count;
+    size_t slot_bytes = slab->cache->slot_bytes;
+    uint8_t mark = stack->mark;
+    uintptr_t base = slab->start;
+    uint8_t *states = slab->states;
+    for (uintptr_t *word = free_bits(slab);;
+         word++, base += WORD_BITS * slot_bytes, states += WORD_BITS) {
+        for (uintptr_t bits = *word; bits != 0;) {
+            size_t bit = kh_lowest_bit(bits);
+            bits &= bits - 1;
+            *entry = (struct stack_entry){base + bit * slot_bytes, &states[bit]};
+            if (!KH_UNLIKELY(kh_load(&states[bit]) != ITEM_SHARED))
+                kh_store(&states[bit], mark);
+            if (--entry == old_top) {
+                *word = bits;
+                kh_store(&stack->top, old_top + count);
+                return;
+            }
+        }
+        *word = 0;
+    }
+}
+
+bool kh_shelf_refill(struct object_stack *stack, size_t count, bool is_short)
+{
+    if (list_is_empty(&stack->shelf) && !restock(stack, is_short))
+        return false;
+    do {
+        struct slab *slab = slab_of(stack->shelf.next);
+        size_t slots = kh_min(count, slab->free_slots);
+        push_slots(&stack->objects, slab, slots);
+        count_taken(slab, slots);
+        count -= slots;
+    } while (count > 0 && !list_is_empty(&stack->shelf));
+    return true;
+}
+
+void kh_report_raced_free(const struct kh_cache *cache, uintptr_t object)
+{
+    kh_misuse(&cache->pool->hooks, KH_DOUBLE_FREE, object, object, cache->slot_bytes);
+}
+
+static void retire(struct slab *slab)
+{
+    struct size_classes *classes = slab->cache->pool->caches.classes;
+    take_off_shelf(slab);
+    if (!classes) {
+        kh_slab_end(slab);
+        return;
+    }
+    list_append(&classes->empty_slabs, &slab->on_shelf);
+    classes->empty_pages += slab->pages;
+}
+
+/*
+ * Frees the entries from `top` down to `last` for as long as they are sound and of that slab.
+ * Returns the first that is not.
+ */
+static struct stack_entry *free_slots(struct slab *slab, uint8_t mark, struct stack_entry *top,
+                                      const struct stack_entry *last)
+{
+    uintptr_t *words = free_bits(slab);
+    size_t slots = slab->slots;
+    for (; top != last; top--) {
+        uint8_t *state = top->state;
+        size_t number = (uintptr_t)state - (uintptr_t)slab->states;
+        if (number >= slots || KH_UNLIKELY(kh_load(state) != mark))
+            break;
+        uintptr_t word = words[number / WORD_BITS];
+        kh_store(state, ITEM_SHARED);
+        if (KH_UNLIKELY(word >> number % WORD_BITS & 1))
+            break;
+        words[number / WORD_BITS] = word | (uintptr_t)1 << number % WORD_BITS;
+    }
+    return top;
+}
+
+void kh_shelf_spill(struct object_stack *stack, size_t count)
+{
+    struct kh_cache *cache = stack->cache;
+    const struct stack_entry *last = stack->objects.top - count;
+    for (struct stack_entry *top; (top = stack->objects.top) != last;) {
+        struct slab *slab = map_find(cache->pool, top->item);
+        size_t freed = slab ? (size_t)(top - free_slots(slab, stack->objects.mark, top, last)) : 0;
+        if (KH_UNLIKELY(freed == 0)) {
+            kh_report_raced_free(cache, stack_drop(&stack->objects));
+            continue;
+        }
+        if (slab->free_slots == 0)
+            list_append(shelf_to_stock(stack), &slab->on_shelf);
+        kh_store(&stack->objects.top, top - freed);
+        slab->free_slots = (uint16_t)(slab->free_slots + freed);
+        cache->free_slots += freed;
+        if (slab->free_slots == slab->slots) {
+            retire(slab);
+            return;
+        }
+    }
+}

@@ -1,0 +1,47 @@
+/*
+ * Moving objects between a stack and the slabs, under the lock.
+ *
+ * No CPU owns a slab. But two CPUs that draw on one slab write to the same lines of its state
+ * bytes, which can halve their speed. So a slab that gains a free slot goes on the shelf of the
+ * stack that spilled it, and other stacks take it from there only if the cache has much to spare.
+ *
+ * In a pool with size classes, the latest slabs to become empty are kept, so that a load that
+ * comes in bursts does not make them again each time. Older ones go back to the pool.
+ */
+#ifndef KH_CACHE_SHELF_H
+#define KH_CACHE_SHELF_H
+
+#include "slab.h"
+
+#define USUAL_EMPTY_PAGES 64U
+
+/* Hands out the first slot of a slab from kh_slab_make, and shelves it. */
+KH_PRIVATE void *kh_shelf_add(struct object_stack *stack, struct slab *slab);
+
+/* Hands a stack's slabs to the cache's common shelf. */
+KH_PRIVATE void kh_shelf_clear(struct object_stack *stack);
+
+/*
+ * Pushes up to `count` free slots, and returns whether there were any. `is_short` says that no slab
+ * can be made, so that any shelf will do.
+ */
+KH_PRIVATE bool kh_shelf_refill(struct object_stack *stack, size_t count, bool is_short);
+
+/* Returns up to `count` objects to their slabs. It stops at a slab that becomes empty, to be brief.
+ */
+KH_PRIVATE void kh_shelf_spill(struct object_stack *stack, size_t count);
+
+/* Gives the pool the oldest empty slab, of any cache if that is NULL. False if there is none. */
+KH_PRIVATE bool kh_shelf_end_empty(struct kh_pool *pool, const struct kh_cache *cache);
+
+/* The same, but only if too many are kept. */
+KH_INLINE bool shelf_end_surplus(struct kh_pool *pool)
+{
+    const struct size_classes *classes = pool->caches.classes;
+    return classes && classes->empty_pages > USUAL_EMPTY_PAGES && kh_shelf_end_empty(pool, NULL);
+}
+
+/* For an object that two CPUs have freed at once. */
+KH_PRIVATE KH_COLD void kh_report_raced_free(const struct kh_cache *cache, uintptr_t object);
+
+#endif

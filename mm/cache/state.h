@@ -1,0 +1,127 @@
+/*
+ * The caches' structures. docs/caches.md draws them. The parts are layers, each using only those
+ * below it:
+ *
+ *     classes.c, named.c   which sizes get slabs; and kh_cache
+ *     calls.h              a pool's free, realloc and size, once it has a cache
+ *     inspect.c            statistics, walking and checking
+ *     reclaim.c            draining CPUs, and giving back what is idle
+ *     cpu.h                each CPU's stacks of free objects
+ *     shelf.h              moving objects between a stack and the slabs
+ *     slab.h               making and ending a slab; whether a pointer is one of its objects
+ *     page_map.h           from an address to its slab
+ *     metadata.h           memory for all of these
+ *
+ * A CPU uses its own stacks, reads the page map and uses the slots' state bytes with no lock.
+ * Everything else needs the pool's lock, and so do the functions unless they say otherwise.
+ */
+#ifndef KH_CACHE_STATE_H
+#define KH_CACHE_STATE_H
+
+#include <kheap/cache.h>
+
+#include "../pool/core.h"
+#include "../util/cpus.h"
+#include "../util/list.h"
+#include "../util/stack.h"
+
+#define SLAB_PAGE_BYTES  ((size_t)4096)
+#define LEAST_SLOT_BYTES ((size_t)16)
+#define MOST_CLASS_BYTES ((size_t)16384)
+#define CLASSES          71U
+#define NO_CLASS         CLASSES
+#define MAP_ROOTS        512U
+#define COMMON_OBJECTS   16U
+
+/*
+ * A slab is a few pages that hold nothing but slots. This is its descriptor, which lies elsewhere.
+ * After the states comes a bitmap of the slots that are free in the slab, and so on no stack.
+ */
+struct slab {
+    uintptr_t start;
+    uint32_t reciprocal; /* of a slot's bytes: 2^32 divided by them, rounded up */
+    uint16_t slots;
+    uint16_t free_slots;
+    uint8_t size_class;
+    uint8_t pages;
+    uint8_t is_in_arena; /* a block with tags, and not frames of its own */
+    struct kh_cache *cache;
+    struct list_link on_shelf; /* if it has a free slot */
+    uint8_t states[];          /* as in stack.h; and one more, for the bytes after the last slot */
+};
+
+/* A stack of one cache's free objects, and the shelf of slabs that it is refilled from. */
+struct object_stack {
+    struct stack objects;
+    size_t slot_bytes;
+    struct cpu_state *cpu; /* NULL for a cache's common stack */
+    struct kh_cache *cache;
+    struct list_link shelf;    /* of slabs that have a free slot, the oldest first */
+    struct list_link in_cache; /* if its shelf has any */
+    struct list_link in_cpu;
+};
+
+struct kh_cache {
+    struct kh_pool *pool;
+    const struct kh_cpus *cpus; /* a count of 0 if it has none */
+    struct kh_cache *next;      /* in its pool */
+    uint32_t slot_bytes, reciprocal, alignment;
+    uint8_t size_class;
+    char name[KH_CACHE_NAME_BYTES];
+    void (*construct)(void *context, void *object);
+    void *context;
+
+    size_t slabs, pages, peak_pages, slots, free_slots, cpu_stacks;
+    size_t arena_slabs, arena_bytes; /* the part that the pool counts as used blocks */
+    struct list_link stocked;        /* the stacks whose shelves have a slab */
+
+    /* For callers that have no stack of their own. It is used under the lock. */
+    struct object_stack common;
+    struct stack_entry common_entries[COMMON_OBJECTS + 1];
+
+    struct object_stack *by_cpu[]; /* only for a named cache */
+};
+
+/* A CPU has one from its first use of a cache until it is drained. */
+struct cpu_state {
+    ptrdiff_t allowance; /* the bytes of objects that its stacks may still take */
+    ptrdiff_t refund;    /* more of that, from stacks that were ended while it may have run */
+    unsigned number;
+    struct list_link stacks;
+    struct object_stack *by_class[CLASSES + 1]; /* NO_CLASS never has one */
+};
+
+struct size_classes {
+    struct kh_cpus cpus;       /* a count of 0 if there are none */
+    struct cpu_state **states; /* by CPU */
+    struct cache_calls calls;
+    struct map_leaf *roots[MAP_ROOTS];
+    uint8_t class_of[MOST_CLASS_BYTES / 8]; /* by (bytes - 1) / 8 */
+    struct kh_cache *caches[CLASSES];       /* NULL until that size has proved busy */
+    uint16_t demand[CLASSES];               /* its requests so far */
+    uint16_t busy_cpus;                     /* those that have a state */
+    struct list_link empty_slabs;           /* of any cache, the oldest first */
+    size_t empty_pages;
+    bool map_needs_rebuild; /* a leaf may have no slab */
+    size_t busy_pages;      /* the least slab of each class that has a cache */
+};
+
+/* reclaim.c and inspect.c, as cache_calls has them. */
+KH_PRIVATE void kh_caches_reclaim(struct kh_pool *pool, bool from_every_cpu);
+KH_PRIVATE void kh_caches_count(struct kh_pool *pool, struct kh_pool_stats *stats);
+KH_PRIVATE enum kh_status kh_caches_walk(struct kh_pool *pool, block_visitor *visit, void *context);
+KH_PRIVATE enum kh_status kh_caches_check(struct kh_pool *pool);
+
+/* kh_cache_walk, with the lock held. */
+KH_PRIVATE enum kh_status kh_cache_each_object(struct kh_cache *cache,
+                                               bool (*visit)(void *context, void *object),
+                                               void *context);
+
+/* No lock is needed. */
+KH_INLINE const struct kh_cpus *cpus_of(const struct kh_pool *pool)
+{
+    static const struct kh_cpus none;
+    return pool->caches.classes ? &pool->caches.classes->cpus : &none;
+}
+
+#endif
