@@ -5,8 +5,10 @@
 #include "arch/layout.h"
 #include "arch/spinlock.h"
 #include "arch/x86.h"
+#include "bench/parallel.h"
 #include "bench/workloads.h"
 #include "lib/string.h"
+#include "memory/cpus.h"
 #include "memory/kernel_heap.h"
 #include "memory/vmalloc.h"
 #include "text/line.h"
@@ -148,18 +150,21 @@ static void print_row(struct sink *out, const char *workload, const char *alloca
 }
 
 /* Caches are on or off for good, so the other setting gets a pool of its own. */
-static void bench_other_setting(struct sink *out, const struct workload *workload)
+static struct kh_pool *pool_with_other_setting(void)
 {
     static unsigned char control[KH_POOL_CONTROL_BYTES];
     static unsigned char classes[KH_CACHES_CONTROL_BYTES(MOST_CPUS)];
     static struct spinlock lock;
     struct kh_pool_config config = kernel_pool_config(&lock);
-    struct run run = {.pool = kh_pool_init(control, sizeof control, &config)};
+    struct kh_pool *pool = kh_pool_init(control, sizeof control, &config);
     if (!kernel_heap_has_caches())
-        kh_pool_use_caches(run.pool, classes, sizeof classes, &kernel_cpus);
-    play(&run, workload->play);
-    kh_pool_trim(run.pool);
-    print_row(out, workload->name, kernel_heap_has_caches() ? "no-caches" : "caches", &run);
+        kh_pool_use_caches(pool, classes, sizeof classes, &kernel_cpus);
+    return pool;
+}
+
+static const char *other_setting(void)
+{
+    return kernel_heap_has_caches() ? "no-caches" : "caches";
 }
 
 static void bench_heaps(struct sink *out, const struct workload *workload)
@@ -179,7 +184,29 @@ static void bench_heaps(struct sink *out, const struct workload *workload)
     play(&run, workload->play);
     kernel_heap_trim();
     print_row(out, workload->name, "kmalloc", &run);
-    bench_other_setting(out, workload);
+
+    run = (struct run){.pool = pool_with_other_setting()};
+    play(&run, workload->play);
+    kh_pool_trim(run.pool);
+    print_row(out, workload->name, other_setting(), &run);
+}
+
+static void bench_cpus(struct sink *out)
+{
+    for (unsigned row = 0; row < 4; row++) {
+        bool shares = row >= 2;
+        struct kh_pool *pool = row % 2 ? pool_with_other_setting() : NULL;
+        struct timings timings = time_all_cpus(pool, shares);
+        if (pool)
+            kh_pool_trim(pool);
+        else
+            kernel_heap_trim();
+        print_row(out, shares ? "cpus-shared" : "cpus-private", pool ? other_setting() : "kmalloc",
+                  &(struct run){.calls = timings.calls,
+                                .ticks = timings.ticks,
+                                .worst = timings.worst,
+                                .failed = timings.failed});
+    }
 }
 
 static void bench_frames(struct sink *out)
@@ -198,7 +225,7 @@ bool bench_run(struct sink *out, const char *only)
     const struct workload *named = workloads;
     while (only && named->name && !word_is(only, named->name))
         named++;
-    if (only && !named->name && !word_is(only, "frames"))
+    if (only && !named->name && !word_is(only, "frames") && !word_is(only, "cpus"))
         return false;
 
     sink_text(out, "# TSC ticks: under `kheap run --icount` they are instructions\n"
@@ -207,7 +234,9 @@ bool bench_run(struct sink *out, const char *only)
         if (!only || workload == named)
             bench_heaps(out, workload);
     }
-    if (!only || !named->name)
+    if (!only || word_is(only, "frames"))
         bench_frames(out);
+    if (!only || word_is(only, "cpus"))
+        bench_cpus(out);
     return true;
 }

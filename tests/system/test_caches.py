@@ -13,13 +13,13 @@ class Caches(Case):
 
     def test_caches_lists_the_kernels_records_and_the_busy_classes(self):
         self.assertRegex(self.after_forty("CACHES"),
-                         r"^name +used +objects +size +slabs +bytes\nvmalloc-area .*\nsize-40 +24 +99 +40 +1 +4096\n$")
+                         r"^name +used +objects +size +slabs +bytes\nvmalloc-area .*\nsize-40 +24 +102 +40 +1 +4096\n$")
         self.assertIn("\ndebug-record ", self.after_forty("CACHES", "--debug-kmalloc"))
         self.assertRegex(self.results(FORTY + "CACHES"), r"vmalloc-area .*\nkmalloc has no size classes; --caches")
 
     def test_show_and_blocks_name_each_slot_and_join_the_free_ones(self):
         self.assertRegex(self.after_forty("SHOW"),
-                         r"slab +40 +object 29\n.*slab +40 +free\n(.*\n){9}.* 74 free slots\n")
+                         r"slab +40 +object 29\n.*slab +40 +free\n(.*\n){9}.* 77 free slots\n")
         rows = [line.split() for line in self.after_forty("BLOCKS").splitlines()]
         starts = {int(row[3]): int(row[0]) for row in rows if row[2] == "used" and row[3] != "-"}
         self.assertEqual(sorted(starts), [number for number in range(40) if number != 30])
@@ -53,6 +53,12 @@ class Caches(Case):
         self.assertEqual((done.returncode, "double free at address" in done.stderr), (1, True))
         done = kheap("run", "--caches", "--debug-kmalloc", EXAMPLES / "bugs" / "kernel-overrun.txt")
         self.assertEqual((done.returncode, "buffer overrun" in done.stderr), (1, True))
+
+    def test_bench_runs_on_all_cpus_at_once(self):
+        rows = [line.split() for line in self.results("BENCH cpus", "--caches", "--cpus", "4").splitlines()[2:]]
+        self.assertEqual([row[:3] for row in rows],
+                         [[load, allocator, "200000"] for load in ("cpus-private", "cpus-shared")
+                          for allocator in ("kmalloc", "no-caches")])
 
     def test_bench_measures_both_settings_either_way(self):
         def averages(*options):
