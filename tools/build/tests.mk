@@ -41,6 +41,11 @@ $(BUILD)/malloc-manual: tests/host/malloc_manual.c tests/host/fork_handlers.c
 $(BUILD)/exhaustive: $(call objects,host,tests/host/exhaustive.c mm/heap/index.c)
 	@$(CC) $^ -o $@
 
+# Only mm/ is instrumented, and the sanitizer itself is not linked: see tests/interleave/scheduler.h.
+$(eval $(call flavour,interleave,$(CC) -O1 $(HOST_FLAGS) -D_GNU_SOURCE $$(if $$(filter mm/%,$$<),-fsanitize=thread)))
+$(BUILD)/interleave/caches: $(call objects,interleave,$(MM_SOURCES) tests/interleave/scheduler.c tests/interleave/caches.c)
+	@$(CC) $^ -o $@
+
 FUZZ_TARGETS := $(patsubst tests/fuzz/%.c,%,$(wildcard tests/fuzz/*.c))
 FUZZ_SECONDS ?= 600
 $(eval $(call flavour,fuzz,clang -O1 $(SANITIZE) -fsanitize=fuzzer-no-link $(HOST_FLAGS)))
@@ -55,7 +60,8 @@ run_tests = @$(PYTHON) tests/run.py $(1) $(TESTS)
 test: ## Run the tests, installing what is missing
 	$(call need,run iso uefi test)
 	@$(MAKE) $(AGAIN) all $(call given,iso,iso) $(BUILD)/asan/unit $(BUILD)/small/unit $(BUILD)/tsan/unit \
-	    $(HOST_LIBRARIES) $(BUILD)/malloc-user $(BUILD)/malloc-manual $(BUILD)/exhaustive $(DIST_FILES)
+	    $(HOST_LIBRARIES) $(BUILD)/malloc-user $(BUILD)/malloc-manual $(BUILD)/exhaustive $(DIST_FILES) \
+	    $(BUILD)/interleave/caches
 	$(call run_tests,system)
 
 test-machines: ## Boot on other machines, loaders and emulators, and a kernel built by Clang

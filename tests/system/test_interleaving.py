@@ -1,0 +1,33 @@
+"""The caches with CPUs switched at every access to memory. tests/interleave/ has the model."""
+import shutil
+
+from support import BUILD, TREE, Case, run
+
+SEEDS = "1", "300"
+
+
+class Interleaving(Case):
+    def test_no_order_of_accesses_breaks_the_model(self):
+        self.assertEqual(self.succeed([BUILD / "interleave" / "caches", *SEEDS]).split()[-3:], ["seed", SEEDS[1], "ok"])
+
+    def assert_found(self, file, right, wrong):
+        """Starts from the objects that are built already, so that little is compiled."""
+        copy = self.folder()
+        for part in ("mm", "kernel/lib", "tests/interleave", "tools/build", "build/interleave"):
+            shutil.copytree(TREE / part, copy / part)
+        for part in ("Makefile", "tests/require.h"):
+            shutil.copy2(TREE / part, copy / part)
+        source = (copy / file).read_text()
+        self.assertEqual(source.count(right), 1)
+        (copy / file).write_text(source.replace(right, wrong))
+        self.succeed(["make", "-C", copy, "build/interleave/caches"])
+        done = run([copy / "build" / "interleave" / "caches", *SEEDS])
+        self.assertNotEqual(done.returncode, 0)
+        self.assertRegex(done.stdout, r"seed \d+\n$")
+
+    def test_it_finds_a_stack_emptied_without_the_lock(self):
+        call = "kh_stack_empty(first_stack(state));"
+        self.assert_found("mm/cache/cpu.c", call, f"kh_unlock(&pool->hooks, saved); {call} kh_lock(&pool->hooks);")
+
+    def test_it_finds_a_cpu_drained_while_it_runs(self):
+        self.assert_found("mm/cache/reclaim.c", "cpus->run_as(cpus->context, cpu, run_drain_job, ", "run_drain_job(")
