@@ -54,6 +54,13 @@ class TwoFiles(Case):
         for compiler in ("gcc", "clang"):
             self.assertFalse(self.compile(compiler, "-DKH_NO_KMALLOC")[1] & KMALLOC_FAMILY)
 
+    def test_hooks_can_be_bound_with_macros(self):
+        program = self.folder() / "bound"
+        for compiler, level in (("gcc", "-O2"), ("clang", "-Os")):
+            self.succeed([compiler, level, *STRICT, "-Wno-missing-field-initializers", f"-I{DIST}",
+                          f"-I{TREE / 'tests'}", TREE / "tests" / "package" / "bound_hooks.c", "-o", program])
+            self.succeed([program])
+
     def test_the_header_works_from_cpp(self):
         library = self.compile("gcc")[0]
         for compiler in ("g++", "clang++"):
