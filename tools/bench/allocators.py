@@ -77,7 +77,7 @@ def run() -> None:
     against_dlmalloc = {name: row["kmalloc-caches"].nanoseconds / row["dlmalloc"].nanoseconds
                         for name, row in results.items()}
     print_targets("Targets", [
-        target("With caches, time against locked dlmalloc", against_dlmalloc[MEAN], 0.75, "×"),
+        target("With caches, time against locked dlmalloc", against_dlmalloc[MEAN], 0.6, "×"),
         target("The same on the worst of the real traces and churn",
                max(against_dlmalloc[name] for name in [*real, "churn"]), 1.3, "×"),
         target("With caches, instructions/op", mean["kmalloc-caches"].instructions, 90),

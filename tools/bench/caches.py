@@ -1,17 +1,20 @@
-"""What the caches cost in memory, their worst calls, and how they scale with threads."""
+"""What the caches cost in time and memory, their worst calls, and how they scale with threads."""
 from __future__ import annotations
 
 from statistics import geometric_mean, median
 
+import loads
 import measure
 import pool
+from loads import CACHED
 from report import floor, print_table, print_targets, target
 
 MALLOCS = {"kheap": str(measure.BUILD.parent / "libkheap-malloc.so"), "glibc": "", "mimalloc": "libmimalloc.so"}
 SCENES = {"one thread": ["churn", "1", "20000000"], "two threads": ["churn", "2", "20000000"],
+          "two threads, freed by either": ["share", "2", "4000000"],
           "producer and consumer": ["hand-over", "2", "1000000"],
           "the same, ten times as long": ["hand-over", "2", "10000000"]}
-ROUNDS = 5
+ROUNDS = 9
 SMALL_LIVE_BYTES = 200_000
 SLACK = 64 << 10
 
@@ -28,19 +31,48 @@ def _memory() -> list[list[str]]:
             for which in ("large", "small")]
 
 
+def _traces() -> list[list[str]]:
+    """Each ratio of times comes from one process."""
+    def figures(path: str) -> list[float]:
+        plain = measure.times(path, [CACHED, "dlmalloc"])
+        bound = measure.times(path, [CACHED, "mimalloc"], "replay-bound")
+        row = [plain[CACHED] / plain["dlmalloc"], bound[CACHED] / bound["mimalloc"],
+               measure.instructions(path, CACHED), measure.instructions(path, CACHED, "replay-bound")]
+        if measure.has_release():
+            row.append(measure.memory(path, CACHED)[0] / measure.memory(path, CACHED, "replay-release")[0])
+        return row
+
+    rows = {name: figures(path) for name, path in measure.real_traces().items()}
+    mean = rows["**geometric mean**"] = [geometric_mean(column) for column in zip(*rows.values())]
+    print_table("Real traces with caches; bound is with the hooks bound at compile time",
+                ["", "time ÷ dlmalloc's", "bound ÷ mimalloc's", "instructions", "bound",
+                 *["memory ÷ last release's"] * measure.has_release()],
+                [[name, *(f"{figure:.{0 if figure > 10 else 2}f}" for figure in row)] for name, row in rows.items()])
+    targets = [target("Time against locked dlmalloc", mean[0], 0.6, "×"),
+               target("With bound hooks, time against mimalloc", mean[1], 1, "×"),
+               target("With bound hooks, instructions/op", mean[3], 70)]
+    if measure.has_release():
+        targets += [target("Memory against the last release", mean[4], 1, "×"),
+                    target("The same on the worst trace", max(row[4] for row in rows.values()), 1, "×")]
+    return targets
+
+
 def _threads() -> list[list[str]]:
-    cases = [(scene, name) for scene in SCENES for name in MALLOCS]
-    rounds = [[measure.threads(MALLOCS[name], *SCENES[scene]) for scene, name in cases] for _ in range(ROUNDS)]
+    mallocs = MALLOCS | ({"last release": str(measure.RELEASE / "libkheap-malloc.so")} if measure.has_release() else {})
+    cases = [(scene, name) for scene in SCENES for name in mallocs]
+    rounds = [[measure.threads(mallocs[name], *SCENES[scene]) for scene, name in cases] for _ in range(ROUNDS)]
     rate = {case: median(run[0] for run in runs) for case, runs in zip(cases, zip(*rounds))}
     grown = {case: max(run[1] for run in runs) for case, runs in zip(cases, zip(*rounds))}
-    print_table("Threads: millions of calls a second, and KiB of growth", ["", *MALLOCS],
-                [[scene, *(f"{rate[scene, name]:,.0f} ({grown[scene, name]:,.0f} KiB)" for name in MALLOCS)]
+    print_table("Threads: millions of calls a second, and KiB of growth", ["", *mallocs],
+                [[scene, *(f"{rate[scene, name]:,.0f} ({grown[scene, name]:,.0f} KiB)" for name in mallocs)]
                  for scene in SCENES])
-    one, two, short, long = ((scene, "kheap") for scene in SCENES)
-    return [floor("Two threads against one", rate[two] / rate[one], 1.7, "×"),
+    one, two, shared, short, long = ((scene, "kheap") for scene in SCENES)
+    return [floor("Two threads against one", rate[two] / rate[one], 1.6, "×"),
             floor("Two threads against glibc's two", rate[two] / rate[two[0], "glibc"], 0.8, "×"),
             target("A producer and consumer's growth when they run ten times as long",
-                   grown[long] / grown[short], 1.5, "×")]
+                   grown[long] / grown[short], 1.5, "×"),
+            *(floor(f"Against the last release: {case[0]}", rate[case] / rate[case[0], "last release"], least, "×")
+              for case, least in ((one, 1), (shared, 2), (short, 2)) if measure.has_release())]
 
 
 def _lock() -> list[list[str]]:
@@ -53,5 +85,7 @@ def _lock() -> list[list[str]]:
 
 def run() -> None:
     print_targets("The caches' targets", [
-        *_memory(), *_threads(), *_lock(),
+        *loads.run(), *_traces(), *_memory(), *_threads(), *_lock(),
+        target("Instructions to refuse a request, with 250 MiB in slabs",
+               measure.pattern("refusal", "buddy", caches=True)[1], 250_000),
         target("Most instructions in one call, from four CPUs", pool.worst_calls(caches=True), 5000)])

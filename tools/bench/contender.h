@@ -19,6 +19,10 @@ struct contender {
      * allocator gets its own memory, and the process's peak resident size is used.
      */
     size_t (*needed)(size_t reach);
+
+    /* As `replay`, for a load. It may be NULL. */
+    void (*replay_load)(const struct operation *operation, const struct operation *end,
+                        void **slots, size_t alignment);
 };
 
 /* Defines a replay loop with direct calls. The expressions may use `slot` and `operation`. */
@@ -33,6 +37,21 @@ struct contender {
                 (free_call);                                                                       \
             else                                                                                   \
                 *slot = (realloc_call);                                                            \
+        }                                                                                          \
+    }
+
+/* The same for a load. The expressions may also use `alignment`. */
+#define DEFINE_LOAD_REPLAY(name, alloc_call, aligned_call, free_call)                              \
+    static void name(const struct operation *operation, const struct operation *end, void **slots, \
+                     size_t alignment)                                                             \
+    {                                                                                              \
+        for (; operation < end; operation++) {                                                     \
+            void **slot = &slots[operation->id];                                                   \
+            this_cpu = operation->cpu;                                                             \
+            if (operation->call == CALL_FREE)                                                      \
+                (free_call);                                                                       \
+            else                                                                                   \
+                *slot = alignment ? (aligned_call) : (alloc_call);                                 \
         }                                                                                          \
     }
 

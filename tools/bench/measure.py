@@ -12,6 +12,7 @@ import programs
 
 TREE = Path(__file__).resolve().parents[2]
 BUILD = TREE / "build" / "bench"
+RELEASE = BUILD / "release" / "build"  # the last release, if the history has it
 KHEAP = [sys.executable, str(TREE / "tools" / "kheap")]
 
 
@@ -47,23 +48,27 @@ def _replay(program: str, measure: str, workload: str, *contenders: str) -> dict
     return {name: [float(figure) for figure in figures] for name, *figures in rows}
 
 
-def times(workload: str, contenders: list[str]) -> dict[str, float]:
-    rows = _replay("replay", "time", workload, *contenders)
+def has_release() -> bool:
+    return (BUILD / "replay-release").exists()
+
+
+def times(workload: str, contenders: list[str], program: str = "replay") -> dict[str, float]:
+    rows = _replay(program, "time", workload, *contenders)
     return {name: figures[0] for name, figures in rows.items()}
 
 
-def instructions(workload: str, contender: str) -> float:
+def instructions(workload: str, contender: str, program: str = "replay") -> float:
     """For each operation, the replay loop's own included."""
     run = subprocess.run(
         ["valgrind", "--tool=callgrind", "--callgrind-out-file=/dev/null",
-         "--toggle-collect=measured*", str(BUILD / "replay"), "count", workload, contender],
+         "--toggle-collect=measured*", str(BUILD / program), "count", workload, contender],
         capture_output=True, text=True, check=True)
     return int(re.findall(r"Collected : (\d+)", run.stderr)[0]) / int(run.stdout.split()[1])
 
 
-def memory(workload: str, contender: str) -> tuple[float, float]:
+def memory(workload: str, contender: str, program: str = "replay") -> tuple[float, float]:
     """The bytes needed, and the most that were live."""
-    needed, live = _replay("replay", "memory", workload, contender)[contender]
+    needed, live = _replay(program, "memory", workload, contender)[contender]
     return needed, live
 
 

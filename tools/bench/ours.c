@@ -116,11 +116,14 @@ static size_t kmalloc_needed(size_t reach)
 DEFINE_REPLAY(replay_kmalloc, kmalloc(operation->size), kfree(*slot),
               krealloc(*slot, operation->size))
 
+DEFINE_LOAD_REPLAY(load_kmalloc, kmalloc(operation->size),
+                   kmalloc_aligned(operation->size, alignment), kfree(*slot))
+
 const struct contender kmalloc_contender = {"kmalloc", start_kmalloc, replay_kmalloc,
-                                            kmalloc_needed};
+                                            kmalloc_needed, load_kmalloc};
 const struct contender whole_source_contender = {"kmalloc-whole", start_kmalloc_on_whole_blocks,
-                                                 replay_kmalloc, kmalloc_needed};
+                                                 replay_kmalloc, kmalloc_needed, load_kmalloc};
 const struct contender cached_contender = {"kmalloc-caches", start_cached, replay_kmalloc,
-                                           cached_needed};
+                                           cached_needed, load_kmalloc};
 const struct contender shared_caches_contender = {"kmalloc-shared-caches", start_cached_under_lock,
-                                                  replay_kmalloc, cached_needed};
+                                                  replay_kmalloc, cached_needed, load_kmalloc};

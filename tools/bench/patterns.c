@@ -18,6 +18,7 @@
 #define MOST_OBJECTS ((size_t)1 << 23)
 #define LARGE_BLOCKS 100000
 #define SCRAP_BYTES  24
+#define PATTERN_CPUS 4
 
 static struct kh_pool *pool;
 static void **objects;
@@ -31,7 +32,7 @@ static void note_call(void)
     static struct random cpu_dice = {1};
     worst = instruction_tally > worst ? instruction_tally : worst;
     if (random_below(&cpu_dice, 8) == 0)
-        this_cpu = random_below(&cpu_dice, BENCH_CPUS);
+        this_cpu = random_below(&cpu_dice, PATTERN_CPUS);
 }
 
 static void *take(size_t bytes, size_t alignment)
@@ -200,10 +201,7 @@ static double up_to_a_frame(void)
     return 0;
 }
 
-/*
- * Under deep trees, slabs of every class are made in new windows, pushed out of their CPUs' tables,
- * adopted, visited, and emptied by other CPUs.
- */
+/* Under deep trees, slabs of every class are made, passed between CPUs and emptied. */
 static double restless_slabs(void)
 {
     add_large_blocks();
@@ -211,17 +209,28 @@ static double restless_slabs(void)
         add(60000, 1);
     for (size_t round = 0, scene = count; round < 6; round++) {
         while (count < scene + 150000)
-            add(1 + below(FRAME_BYTES >> below(6)), 1);
+            add(1 + below(4 * FRAME_BYTES >> below(8)), 1);
         for (size_t i = 0; i < 100000; i++) {
             size_t id = scene + below(count - scene);
             drop(id);
-            objects[id] = take(1 + below(FRAME_BYTES >> below(6)), 1);
+            objects[id] = take(1 + below(4 * FRAME_BYTES >> below(8)), 1);
         }
         while (round % 2 && count > scene)
             drop(--count);
         drop_at_random_down_to(scene);
     }
     return 0;
+}
+
+/* The instructions that it takes to refuse a request. */
+static double refusal(void)
+{
+    while (count * 200 < 250 * MIB)
+        add(200, 1);
+    instruction_tally = 0;
+    if (kmalloc(2 * ARENA_BYTES))
+        die("an impossible request succeeded");
+    return (double)instruction_tally;
 }
 
 /* The percentage that they waste. */
@@ -268,11 +277,17 @@ void run_pattern(const char *name, const char *source, bool with_caches)
     static const struct {
         const char *name;
         double (*play)(void);
-    } patterns[] = {{"aligned-scraps", aligned_scraps},  {"brief-holes", brief_holes},
-                    {"large-blocks", many_large_blocks}, {"everything", everything_at_once},
-                    {"misled", misled_then_grown},       {"up-to-a-frame", up_to_a_frame},
-                    {"restless-slabs", restless_slabs},  {"aligned-pages", aligned_pages},
-                    {"large-waste", large_block_waste},  {"survivors", survivors}};
+    } patterns[] = {{"aligned-scraps", aligned_scraps},
+                    {"brief-holes", brief_holes},
+                    {"large-blocks", many_large_blocks},
+                    {"everything", everything_at_once},
+                    {"misled", misled_then_grown},
+                    {"up-to-a-frame", up_to_a_frame},
+                    {"restless-slabs", restless_slabs},
+                    {"aligned-pages", aligned_pages},
+                    {"large-waste", large_block_waste},
+                    {"survivors", survivors},
+                    {"refusal", refusal}};
 
     for (enum source_kind kind = SOURCE_BUDDY; kind <= SOURCE_REGION; kind++) {
         if (strcmp(source, sources[kind]) == 0)

@@ -16,6 +16,7 @@ static size_t as_far_as_reached(size_t reach)
 void *create_mspace_with_base(void *base, size_t capacity, int locked);
 void *mspace_malloc(void *space, size_t bytes);
 void *mspace_realloc(void *space, void *memory, size_t bytes);
+void *mspace_memalign(void *space, size_t alignment, size_t bytes);
 void mspace_free(void *space, void *memory);
 
 static void *space;
@@ -35,8 +36,11 @@ static void start_unlocked_dlmalloc(unsigned char *arena, size_t bytes)
 DEFINE_REPLAY(replay_dlmalloc, mspace_malloc(space, operation->size), mspace_free(space, *slot),
               mspace_realloc(space, *slot, operation->size))
 
+DEFINE_LOAD_REPLAY(load_dlmalloc, mspace_malloc(space, operation->size),
+                   mspace_memalign(space, alignment, operation->size), mspace_free(space, *slot))
+
 const struct contender dlmalloc_contender = {"dlmalloc", start_dlmalloc, replay_dlmalloc,
-                                             as_far_as_reached};
+                                             as_far_as_reached, load_dlmalloc};
 const struct contender unlocked_dlmalloc_contender = {"dlmalloc-unlocked", start_unlocked_dlmalloc,
                                                       replay_dlmalloc, as_far_as_reached};
 
@@ -85,6 +89,7 @@ const struct contender glibc_contender = {"glibc", start_glibc, replay_glibc, NU
 /* Loaded, not linked: linking it would replace glibc's malloc. */
 static void *(*mi_malloc)(size_t bytes);
 static void *(*mi_realloc)(void *memory, size_t bytes);
+static void *(*mi_malloc_aligned)(size_t bytes, size_t alignment);
 static void (*mi_free)(void *memory);
 
 static void start_mimalloc(unsigned char *arena, size_t bytes)
@@ -96,10 +101,15 @@ static void start_mimalloc(unsigned char *arena, size_t bytes)
         die(dlerror());
     *(void **)&mi_malloc = dlsym(library, "mi_malloc");
     *(void **)&mi_realloc = dlsym(library, "mi_realloc");
+    *(void **)&mi_malloc_aligned = dlsym(library, "mi_malloc_aligned");
     *(void **)&mi_free = dlsym(library, "mi_free");
 }
 
 DEFINE_REPLAY(replay_mimalloc, mi_malloc(operation->size), mi_free(*slot),
               mi_realloc(*slot, operation->size))
 
-const struct contender mimalloc_contender = {"mimalloc", start_mimalloc, replay_mimalloc, NULL};
+DEFINE_LOAD_REPLAY(load_mimalloc, mi_malloc(operation->size),
+                   mi_malloc_aligned(operation->size, alignment), mi_free(*slot))
+
+const struct contender mimalloc_contender = {"mimalloc", start_mimalloc, replay_mimalloc, NULL,
+                                             load_mimalloc};

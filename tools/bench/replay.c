@@ -42,7 +42,13 @@ static const struct contender *contender_named(const char *name)
 
 static void replay_part(const struct contender *contender, size_t first, size_t end)
 {
-    contender->replay(trace.operations + first, trace.operations + end, trace.slots);
+    const struct operation *operations = trace.operations;
+    if (!trace.is_load)
+        contender->replay(operations + first, operations + end, trace.slots);
+    else if (contender->replay_load)
+        contender->replay_load(operations + first, operations + end, trace.slots, trace.alignment);
+    else
+        die("that contender runs no loads");
 }
 
 static void start(const struct contender *contender)

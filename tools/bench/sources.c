@@ -86,11 +86,19 @@ static struct kh_pool_config config_for(unsigned char *arena, enum source_kind k
     return config;
 }
 
+static bool give_up(void *context, size_t bytes)
+{
+    (void)context;
+    (void)bytes;
+    return false;
+}
+
 struct kh_pool *start_default_pool(unsigned char *arena, enum source_kind kind)
 {
     static atomic_bool lock;
     struct kh_pool_config config = plain = config_for(arena, kind);
     config.hooks = watching_hooks.lock ? watching_hooks : spin_hooks(&lock);
+    config.low_memory = give_up;
     if (&tally_is_on) {
         config.frames.alloc = plain.frames.alloc ? alloc_aside : NULL;
         config.frames.free = plain.frames.free ? free_aside : NULL;
@@ -105,20 +113,14 @@ struct kh_pool *start_default_pool(unsigned char *arena, enum source_kind kind)
 
 _Thread_local unsigned this_cpu;
 
-static uintptr_t enter_cpu(void *context, unsigned *cpu)
+static void run_as_cpu(void *context, unsigned cpu, void (*job)(void *argument), void *argument)
 {
     (void)context;
-    *cpu = this_cpu;
-    return 0;
-}
-
-static void leave_cpu(void *context, uintptr_t saved)
-{
-    (void)context;
-    (void)saved;
+    (void)cpu;
+    job(argument); /* one thread plays them all */
 }
 
 void use_cpu_caches(void)
 {
-    kh_kmalloc_use_caches(&(struct kh_cpus){BENCH_CPUS, enter_cpu, leave_cpu, NULL});
+    kh_kmalloc_use_caches(&(struct kh_cpus){BENCH_CPUS, enter_cpu, leave_cpu, NULL, run_as_cpu});
 }

@@ -1,11 +1,14 @@
-/* kmalloc as a kernel sets it up: with a spinlock, over frames from a buddy that has its own. */
+/* kmalloc as a kernel sets it up: with a spinlock and a low-memory hook, over frames from a buddy
+ * that has its own. */
 #ifndef BENCH_SOURCES_H
 #define BENCH_SOURCES_H
 
 #include <kheap/kmalloc.h>
 
+#include "cpu_hooks.h"
+
 #define FRAME_BYTES ((size_t)4096)
-#define BENCH_CPUS  4
+#define BENCH_CPUS  64
 #define ARENA_BYTES ((size_t)8 << 30)
 
 enum source_kind {
@@ -27,8 +30,7 @@ unsigned char *map_arena(void);
 
 struct kh_pool *start_default_pool(unsigned char *arena, enum source_kind kind);
 
-/* Switches the caches on, with hooks that read the CPU's number as a kernel would. */
-extern _Thread_local unsigned this_cpu;
+/* Switches the caches on, for BENCH_CPUS. */
 void use_cpu_caches(void);
 
 #endif

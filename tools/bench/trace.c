@@ -5,12 +5,12 @@
 #include <string.h>
 #include <sys/mman.h>
 
-#include "bench/workloads.h"
+#include "loads.h"
 
 #define MOST_OPERATIONS ((size_t)1 << 25)
 
 struct loader {
-    struct player player;
+    struct load_player from;
     struct trace trace;
     uint32_t *sizes;
     size_t live;
@@ -42,7 +42,8 @@ static void add_operation(struct player *player, uint32_t id, uint32_t size)
         return;
 
     enum call call = old == 0 ? CALL_ALLOC : size == 0 ? CALL_FREE : CALL_REALLOC;
-    trace->operations[trace->count++] = (struct operation){call, id, size, old};
+    trace->operations[trace->count++] =
+        (struct operation){(uint16_t)call, (uint16_t)loader->from.cpu, id, size, old};
     loader->sizes[id] = size;
     loader->live = loader->live - old + size;
     if (loader->live > trace->peak_live)
@@ -67,14 +68,14 @@ static void read_rep(struct loader *loader, const char *path)
         char *rest;
         uint32_t id = (uint32_t)strtoul(line + 1, &rest, 10);
         if (line[0] >= 'a')
-            add_operation(&loader->player, id, (uint32_t)strtoul(rest, NULL, 10));
+            add_operation(&loader->from.player, id, (uint32_t)strtoul(rest, NULL, 10));
     }
     (void)fclose(file);
 }
 
 struct trace load_trace(const char *name)
 {
-    struct loader loader = {{add_operation, end_scenery},
+    struct loader loader = {{.player = {add_operation, end_scenery}},
                             {.operations = map_pages(MOST_OPERATIONS * sizeof(struct operation))},
                             map_pages(MOST_OPERATIONS * sizeof(uint32_t)),
                             0};
@@ -83,11 +84,14 @@ struct trace load_trace(const char *name)
         workload++;
 
     if (workload->name)
-        workload->play(&loader.player);
+        workload->play(&loader.from.player);
     else if (strcmp(name, "frames") == 0)
-        play_frames(&loader.player);
+        play_frames(&loader.from.player);
+    else if (play_load(&loader.from, name))
+        loader.trace.is_load = true;
     else
         read_rep(&loader, name);
+    loader.trace.alignment = loader.from.alignment;
     size_t slot_bytes = (loader.trace.ids + 1) * sizeof(void *);
     loader.trace.slots = memset(map_pages(slot_bytes), 0, slot_bytes);
     loader.trace.heap_bytes = workload->name ? workload->heap_bytes : 4 * loader.trace.peak_live;

@@ -2,6 +2,7 @@
 #ifndef BENCH_TRACE_H
 #define BENCH_TRACE_H
 
+#include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
 
@@ -12,7 +13,8 @@ enum call {
 };
 
 struct operation {
-    enum call call;
+    uint16_t call; /* an enum call */
+    uint16_t cpu;
     uint32_t id;
     uint32_t size;     /* bytes, or frames */
     uint32_t old_size; /* before the call */
@@ -25,10 +27,12 @@ struct trace {
     size_t ids;
     size_t peak_live;
     size_t heap_bytes; /* enough to run it */
-    void **slots;      /* by id; NULL unless live */
+    bool is_load;      /* one of loads.h, whose operations have CPUs and an alignment */
+    size_t alignment;
+    void **slots; /* by id; NULL unless live */
 };
 
-/* `name` is a synthetic workload, "frames", or the path of a tidy .rep file. */
+/* `name` is a synthetic workload, a load, "frames", or the path of a tidy .rep file. */
 struct trace load_trace(const char *name);
 
 /* Zeroed pages that come from no allocator under test. */

@@ -11,6 +11,21 @@ $(BUILD)/bench/kheap.s: $(TWO_FILES)
 	@mkdir -p $(@D)
 	@$(BENCH_MM) -S $< -o $@
 
+$(BUILD)/bench/kheap-bound.s: $(TWO_FILES) $(wildcard tools/bench/*.h)
+	@mkdir -p $(@D)
+	@$(BENCH_MM) -include tools/bench/bound_hooks.h -S $< -o $@
+
+# The last release runs beside this tree, where the history has it.
+LAST_RELEASE := d793fae
+RELEASE_TREE := $(BUILD)/bench/release
+has_release   = $(shell git cat-file -e $(LAST_RELEASE) 2>/dev/null && echo yes)
+
+$(BUILD)/bench/kheap-release.s:
+	@mkdir -p $(RELEASE_TREE)
+	@git archive $(LAST_RELEASE) | tar -x -C $(RELEASE_TREE)
+	@$(MAKE) -s -C $(RELEASE_TREE) BUILD=build build/dist/kheap.c build/dist/kheap.h build/libkheap-malloc.so
+	@$(BENCH_MM) -S $(RELEASE_TREE)/build/dist/kheap.c -o $@
+
 $(BUILD)/bench/kheap-tally.s: $(BUILD)/bench/kheap.s tools/bench/tally.py
 	@$(PYTHON) tools/bench/tally.py <$< >$@
 
@@ -23,9 +38,11 @@ $(BUILD)/bench/nano.o:
 	@{ echo 'void *newlib_sbrk(long);'; tar -xOf /usr/src/newlib/newlib*.tar.* --wildcards '*/nano-mallocr.c'; } | \
 	    $(BENCH_COMPILE) -w $(NANO_NAMES) $(NANO_PARTS) -x c -c - -o $@
 
+REPLAYS := $(addprefix $(BUILD)/bench/,replay replay-tally replay-bound $(if $(has_release),replay-release))
+
 $(BUILD)/bench/replay: $(BUILD)/bench/kheap.s
-$(BUILD)/bench/replay-tally: $(BUILD)/bench/kheap-tally.s
-$(BUILD)/bench/replay $(BUILD)/bench/replay-tally: $(call objects,bench,$(BENCH_SOURCES)) $(BUILD)/bench/nano.o
+$(filter-out %/replay,$(REPLAYS)): $(BUILD)/bench/replay-%: $(BUILD)/bench/kheap-%.s
+$(REPLAYS): $(call objects,bench,$(BENCH_SOURCES)) $(BUILD)/bench/nano.o
 	@$(CC) $^ -l:libboost_container.a -ldl -pthread -o $@
 
 $(BUILD)/bench/threads: $(call objects,bench,tools/bench/threads/main.c)
@@ -35,5 +52,5 @@ $(BUILD)/bench/threads: $(call objects,bench,tools/bench/threads/main.c)
 
 bench: ## Measure against other allocators, and time the runner; BENCH=allocators|pool|caches|runner for one
 	$(call need,run host bench)
-	@$(MAKE) $(AGAIN) all $(HOST_LIBRARIES) $(addprefix $(BUILD)/bench/,replay replay-tally threads)
+	@$(MAKE) $(AGAIN) all $(HOST_LIBRARIES) $(REPLAYS) $(BUILD)/bench/threads
 	@$(PYTHON) tools/bench/bench.py $(BENCH)

@@ -1,8 +1,9 @@
 /*
- * threads churn|hand-over THREADS CALLS   times whichever malloc is loaded. It prints the millions
- * of calls a second, and the KiB by which the process grew. Each thread makes CALLS calls.
+ * threads churn|share|hand-over THREADS CALLS   times whichever malloc is loaded. It prints the
+ * millions of calls a second, and the KiB by which the process grew. Each thread makes CALLS calls.
  *
  *   churn       each thread replaces objects of its own, at random
+ *   share       the threads replace any of their objects, so half the frees are of another's
  *   hand-over   one thread of a pair allocates, and the other frees
  */
 #include <pthread.h>
@@ -48,6 +49,17 @@ static void *churn(void *number)
     }
     for (size_t i = 0; i < LIVE_OBJECTS; i++)
         free(objects[i]);
+    return NULL;
+}
+
+static void *share(void *number)
+{
+    static void *_Atomic objects[LIVE_OBJECTS];
+    struct random dice = random_seeded((uintptr_t)number + 1);
+    for (size_t call = 0; call < calls; call += 2) {
+        uint32_t roll = random_next(&dice);
+        free(atomic_exchange(&objects[roll % LIVE_OBJECTS], new_object(roll / LIVE_OBJECTS)));
+    }
     return NULL;
 }
 
@@ -98,15 +110,20 @@ int main(int argc, char **argv)
     pthread_t threads[MOST_THREADS];
     size_t count = argc == 4 ? strtoul(argv[2], NULL, 10) : 0;
     bool in_pairs = count && strcmp(argv[1], "hand-over") == 0;
-    if (count - 1 >= MOST_THREADS || (in_pairs ? count % 2 : strcmp(argv[1], "churn") != 0)) {
-        (void)fputs("usage: threads churn|hand-over THREADS CALLS\n", stderr);
+    void *(*scene)(void *) = in_pairs ? hand_over : NULL;
+    if (count && strcmp(argv[1], "churn") == 0)
+        scene = churn;
+    if (count && strcmp(argv[1], "share") == 0)
+        scene = share;
+    if (!scene || count > MOST_THREADS || (in_pairs && count % 2)) {
+        (void)fputs("usage: threads churn|share|hand-over THREADS CALLS\n", stderr);
         return 2;
     }
     calls = strtoul(argv[3], NULL, 10);
     long kib = peak_kib();
     double start = microseconds();
     for (uintptr_t i = 0; i < count; i++) {
-        if (pthread_create(&threads[i], NULL, in_pairs ? hand_over : churn, (void *)i) != 0)
+        if (pthread_create(&threads[i], NULL, scene, (void *)i) != 0)
             abort();
     }
     for (size_t i = 0; i < count; i++)
