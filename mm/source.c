@@ -1,7 +1,7 @@
-/* A frame source over kh_buddy, made of its public calls. */
+/* A frame source over kh_buddy. */
 #include <kheap/source.h>
 
-#include "util/bits.h"
+#include "buddy/run.h"
 
 static uint64_t frames_in(const struct kh_buddy_source *source, uintptr_t bytes)
 {
@@ -19,40 +19,35 @@ static void source_free(void *context, void *memory, size_t bytes)
     kh_buddy_free_part(source->buddy, frame_at(source, memory), frames_in(source, bytes));
 }
 
-static void *source_alloc(void *context, size_t bytes)
+static void *source_alloc_run(void *context, size_t bytes, size_t alignment)
 {
     const struct kh_buddy_source *source = context;
+    struct run_request request = {.count = frames_in(source, bytes),
+                                  .alignment = frames_in(source, alignment),
+                                  .offset = frames_in(source, source->base),
+                                  .limit = frames_in(source, UINTPTR_MAX - source->base) + 1,
+                                  .tries = ALL_RUNS};
+    uintptr_t saved = kh_lock(&source->buddy->hooks);
+    uint64_t frame = kh_buddy_take_run(source->buddy, &request);
+    kh_unlock(&source->buddy->hooks, saved);
+    return frame == KH_BUDDY_NO_FRAME
+               ? NULL
+               : (void *)(source->base + (uintptr_t)frame * source->frame_bytes);
+}
 
-    /* If the base is less aligned than that, it takes a block twice as large to hold one that is.
-     */
-    size_t lead = kh_padding(source->base, bytes);
-    unsigned order = kh_buddy_order(frames_in(source, bytes)) + (lead != 0);
-    uint64_t addressable = frames_in(source, UINTPTR_MAX - source->base) + 1;
-    uint64_t frame = kh_buddy_alloc_below(source->buddy, order, addressable);
-    if (frame == KH_BUDDY_NO_FRAME)
-        return NULL;
-    unsigned char *block = (unsigned char *)(source->base + (uintptr_t)frame * source->frame_bytes);
-    if (lead != 0) {
-        source_free(context, block, lead);
-        source_free(context, block + lead + bytes, bytes - lead);
-    }
-    return block + lead;
+static void *source_alloc(void *context, size_t bytes)
+{
+    return source_alloc_run(context, bytes, bytes);
 }
 
 static bool source_alloc_at(void *context, void *memory, size_t bytes)
 {
     const struct kh_buddy_source *source = context;
-    uint64_t first = frame_at(source, memory);
-    uint64_t end = first + frames_in(source, bytes);
-    for (uint64_t frame = first; frame < end;) {
-        unsigned order = kh_lowest_bit(frame | UINT64_C(1) << kh_highest_bit(end - frame));
-        if (kh_buddy_alloc_at(source->buddy, frame, order) != KH_OK) {
-            kh_buddy_free_part(source->buddy, first, frame - first);
-            return false;
-        }
-        frame += UINT64_C(1) << order;
-    }
-    return true;
+    uintptr_t saved = kh_lock(&source->buddy->hooks);
+    bool is_taken =
+        kh_buddy_take_run_at(source->buddy, frame_at(source, memory), frames_in(source, bytes));
+    kh_unlock(&source->buddy->hooks, saved);
+    return is_taken;
 }
 
 enum kh_status kh_buddy_source_connect(struct kh_buddy_source *source,
@@ -67,5 +62,6 @@ enum kh_status kh_buddy_source_connect(struct kh_buddy_source *source,
     config->frame_bytes = source->frame_bytes;
     config->free_part = source_free;
     config->alloc_at = source_alloc_at;
+    config->alloc_run = source_alloc_run;
     return KH_OK;
 }

@@ -56,15 +56,12 @@ KH_INLINE void pass_up_small_rank(struct buddy_node *node, uint64_t frame, size_
     }
 }
 
-/* Turns a free block in `node` into an allocated one, or back. */
-KH_INLINE void flip_block(struct kh_buddy *buddy, struct buddy_node *node, unsigned level,
-                          uint64_t frame, unsigned order, bool frees)
+/* Turns free cells of `node` into allocated blocks that begin at `starts`, or back. */
+KH_INLINE void flip_blocks(struct kh_buddy *buddy, struct buddy_node *node, unsigned level,
+                           uint64_t frame, uint64_t cells, uint64_t starts, bool frees)
 {
-    uint64_t cells = block_cells(level, frame, order);
-    uint64_t frames = UINT64_C(1) << order;
-    buddy->free_frames += frees ? frames : -frames;
     node->used ^= cells;
-    node->starts ^= UINT64_C(1) << cell_of(level, frame);
+    node->starts ^= starts;
     flip_cells(node, level, cells);
 
     size_t rank = rank_of(node, level);
@@ -74,6 +71,36 @@ KH_INLINE void flip_block(struct kh_buddy *buddy, struct buddy_node *node, unsig
         pass_up_small_rank(node, frame, rank, frees);
     else
         refresh_upwards(buddy, level, frame);
+}
+
+KH_INLINE void flip_block(struct kh_buddy *buddy, struct buddy_node *node, unsigned level,
+                          uint64_t frame, unsigned order, bool frees)
+{
+    uint64_t cells = block_cells(level, frame, order);
+    uint64_t frames = UINT64_C(1) << order;
+    buddy->free_frames += frees ? frames : -frames;
+    flip_blocks(buddy, node, level, frame, cells, UINT64_C(1) << cell_of(level, frame), frees);
+}
+
+void kh_buddy_take(struct kh_buddy *buddy, uint64_t frame, unsigned order)
+{
+    unsigned level = order / LEVEL_ORDERS;
+    if (KH_SHORTCUTS && level == 0)
+        flip_block(buddy, node_of(buddy, 0, frame), 0, frame, order, false);
+    else
+        flip_block(buddy, node_of(buddy, level, frame), level, frame, order, false);
+}
+
+void kh_buddy_take_singles(struct kh_buddy *buddy, uint64_t frame, uint64_t cells, size_t count)
+{
+    buddy->free_frames -= count;
+    flip_blocks(buddy, node_of(buddy, 0, frame), 0, frame, cells, cells, false);
+}
+
+void kh_buddy_give_singles(struct kh_buddy *buddy, uint64_t frame, uint64_t cells, size_t count)
+{
+    buddy->free_frames += count;
+    flip_blocks(buddy, node_of(buddy, 0, frame), 0, frame, cells, cells, true);
 }
 
 /* Searches down from the first node of level `from`, whose nodes have `stride` bytes. */
@@ -149,7 +176,7 @@ static enum kh_status take_at(struct kh_buddy *buddy, uint64_t frame, unsigned o
     if (block_cells(level, frame, order) & ~free_cells(node_of(buddy, level, frame), level))
         return KH_NO_SPACE;
 
-    flip_block(buddy, node_of(buddy, level, frame), level, frame, order, false);
+    kh_buddy_take(buddy, frame, order);
     return KH_OK;
 }
 

@@ -144,6 +144,16 @@ KH_PRIVATE struct kh_buddy_block kh_buddy_block_at(const struct kh_buddy *buddy,
 KH_PRIVATE enum kh_status kh_buddy_give_back(struct kh_buddy *buddy, uint64_t frame,
                                              unsigned order);
 
+/*
+ * So are these, which check nothing. The first takes a free block. The others take or free `count`
+ * blocks of one frame, for which `cells` has a bit each among the 64 aligned frames around `frame`.
+ */
+KH_PRIVATE void kh_buddy_take(struct kh_buddy *buddy, uint64_t frame, unsigned order);
+KH_PRIVATE void kh_buddy_take_singles(struct kh_buddy *buddy, uint64_t frame, uint64_t cells,
+                                      size_t count);
+KH_PRIVATE void kh_buddy_give_singles(struct kh_buddy *buddy, uint64_t frame, uint64_t cells,
+                                      size_t count);
+
 /* Reports why `frame` does not start the allocated block that the caller took it for. */
 KH_PRIVATE KH_COLD enum kh_status kh_buddy_explain(struct kh_buddy *buddy, uint64_t frame);
 

@@ -59,7 +59,11 @@ static bool take_pages(struct slab *slab, bool insist)
     size_t bytes = slab->pages * SLAB_PAGE_BYTES;
     size_t alignment = kh_max(slab->cache->alignment, SLAB_PAGE_BYTES);
     bool asks_source = prefers_frames(pool, slab->pages);
-    void *memory = asks_source ? kh_pool_take_frames(pool, bytes, alignment) : NULL;
+
+    /* A buddy finds an aligned run at once, but may search long for any other. */
+    size_t natural = insist || pool->source_is_slow ? 0 : (size_t)1 << kh_highest_bit(bytes);
+    void *memory =
+        asks_source ? kh_pool_take_frames(pool, bytes, kh_max(alignment, natural)) : NULL;
     slab->is_in_arena = !memory;
     bytes = slab_bytes(slab->cache, slab->pages, slab->is_in_arena);
     if (!memory && (!asks_source || insist || arenas_have_room(&pool->arenas, bytes)))

@@ -17,9 +17,9 @@ struct kh_buddy_source {
 
 /*
  * Makes `config` draw on `source`, which must last as long as the pool. That sets `frames`,
- * `frame_bytes`, `free_part` and `alloc_at`. A frame at address 0 is reserved, since it would be
- * taken for NULL. KH_INVALID_ARGUMENT if there is no buddy, or `frame_bytes` is not a power of two
- * that divides `base`. O(log n).
+ * `frame_bytes`, `free_part`, `alloc_at` and `alloc_run`. A frame at address 0 is reserved, since
+ * it would be taken for NULL. KH_INVALID_ARGUMENT if there is no buddy, or `frame_bytes` is not a
+ * power of two that divides `base`. O(log n).
  */
 enum kh_status kh_buddy_source_connect(struct kh_buddy_source *source,
                                        struct kh_pool_config *config);
