@@ -279,7 +279,8 @@ static void *realloc_through_layers(void *memory, size_t bytes, size_t alignment
         return kh_pool_realloc_aligned(&default_pool, memory, bytes, alignment);
 
     /* Misuse must not be taken for a lack of memory. */
-    bool may_repeat = default_pool.low_memory || cache_calls_of(&default_pool);
+    bool may_repeat =
+        default_pool.low_memory || default_pool.supply.reclaim || cache_calls_of(&default_pool);
     if (may_repeat && memory && bytes != 0 && front.debug_calls->size(front.debug, memory) == 0)
         return NULL;
     void *moved;

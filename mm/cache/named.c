@@ -133,7 +133,7 @@ static void *cache_supply(void *context, size_t bytes, size_t alignment)
     void *object = take_object(cache);
     if (object)
         return object;
-    kh_caches_reclaim(cache->pool, false);
+    kh_pool_reclaim(cache->pool, false);
     return take_slowly(cache, NULL, true);
 }
 

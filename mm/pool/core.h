@@ -43,6 +43,9 @@ KH_PRIVATE void *kh_pool_allocate_in_arena(struct kh_pool *pool, size_t bytes, s
 KH_PRIVATE void *kh_pool_realloc_block(struct kh_pool *pool, void *memory, size_t bytes,
                                        uintptr_t saved);
 
+/* Gathers what is idle in the caches and the source, with no lock held. False if it has neither. */
+KH_PRIVATE bool kh_pool_reclaim(struct kh_pool *pool, bool may_wait);
+
 /*
  * These two are for a request that has failed, and are called with no lock held. The first frees
  * what it can, and returns whether to repeat the request; `round` counts its calls from 0. The

@@ -81,8 +81,8 @@ static size_t preferred_chunk(const struct kh_pool *pool, size_t want)
     if (supply_keeps_frames(supply))
         return 0;
     size_t share = supply->held_bytes / (supply_is_divisible(supply) ? 8 : 32768);
-    size_t bytes = 4 * kh_min(want, pool->most_chunk_bytes / 4);
-    return (size_t)1 << kh_log2_up(kh_max(bytes, kh_min(share, pool->most_chunk_bytes)));
+    size_t bytes = 4 * kh_min(want, most_chunk_bytes(pool) / 4);
+    return (size_t)1 << kh_log2_up(kh_max(bytes, kh_min(share, most_chunk_bytes(pool))));
 }
 
 struct arena *kh_pool_grow(struct kh_pool *pool, size_t want, bool fills_pages)
@@ -101,7 +101,7 @@ struct arena *kh_pool_grow(struct kh_pool *pool, size_t want, bool fills_pages)
 
 void kh_pool_gather(struct kh_pool *pool, size_t want)
 {
-    size_t bytes = pool->most_chunk_bytes;
+    size_t bytes = most_chunk_bytes(pool);
     for (size_t total = 0; want < window_bytes(pool) && total < window_bytes(pool);
          total += bytes) {
         struct arena *arena = take_chunk(pool, &bytes, page_bytes(pool));

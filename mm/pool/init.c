@@ -34,7 +34,7 @@ struct kh_pool *kh_pool_init(void *control, size_t bytes, const struct kh_pool_c
     *pool = (struct kh_pool){
         .hooks = config->hooks,
         .align_mask = kh_max(config->alignment, GRANULE) - 1,
-        .most_chunk_bytes = kh_max(page, kh_min(quarter_window, allowed)),
+        .chunk_shift = (uint8_t)kh_highest_bit(kh_max(page, kh_min(quarter_window, allowed))),
         .page_shift = (uint8_t)kh_highest_bit(page),
         .window_shift = (uint8_t)window_shift,
         .source_is_slow = config->source_is_slow,
@@ -43,10 +43,11 @@ struct kh_pool *kh_pool_init(void *control, size_t bytes, const struct kh_pool_c
                    .free_part = config->free_part,
                    .alloc_at = config->alloc_at,
                    .alloc_run = config->alloc_run,
+                   .reclaim = config->reclaim,
                    .frame_bytes = frame},
         .low_memory = config->low_memory,
     };
-    pool->most_small_bytes = pool->most_chunk_bytes - sparse_bytes_for(0, pool->align_mask + 1);
+    pool->most_small_bytes = most_chunk_bytes(pool) - sparse_bytes_for(0, pool->align_mask + 1);
     kh_ledger_init(&pool->supply.ledger, frame);
     for (size_t slot = 0; slot < OWNER_SLOTS; slot++)
         pool->owners[slot] = kh_pool_no_arena();

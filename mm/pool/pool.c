@@ -21,17 +21,26 @@ static void *try_alloc_when_short(struct kh_pool *pool, size_t bytes, size_t ali
                                 : alloc_block(pool, bytes, alignment);
 }
 
+bool kh_pool_reclaim(struct kh_pool *pool, bool may_wait)
+{
+    const struct cache_calls *calls = cache_calls_of(pool);
+    if (calls)
+        calls->reclaim(pool, may_wait);
+    if (pool->supply.reclaim)
+        pool->supply.reclaim(pool->supply.source.context, may_wait);
+    return calls || pool->supply.reclaim;
+}
+
 /* A reclaim that gains nothing is still worth another try: another CPU may just have done it. */
 bool kh_pool_make_room(struct kh_pool *pool, size_t bytes, size_t round)
 {
-    const struct cache_calls *calls = cache_calls_of(pool);
     if (bytes == 0)
         return false;
-    if ((round > 0 || !calls) &&
-        !(pool->low_memory && pool->low_memory(pool->hooks.context, bytes)))
+    if (round == 0 && kh_pool_reclaim(pool, true))
+        return true;
+    if (!pool->low_memory || !pool->low_memory(pool->hooks.context, bytes))
         return false;
-    if (calls)
-        calls->reclaim(pool, true);
+    kh_pool_reclaim(pool, true);
     return true;
 }
 
@@ -95,11 +104,8 @@ static void *pool_supply(void *pool, size_t bytes, size_t alignment)
     if (bytes == 0 || !kh_is_power_of_two(alignment))
         return NULL;
     void *memory = try_alloc(pool, bytes, alignment);
-    const struct cache_calls *calls = cache_calls_of(pool);
-    if (memory || !calls)
-        return memory;
-    calls->reclaim(pool, false);
-    return try_alloc_when_short(pool, bytes, alignment);
+    return memory || !kh_pool_reclaim(pool, false) ? memory
+                                                   : try_alloc_when_short(pool, bytes, alignment);
 }
 
 static enum kh_status pool_take_back(void *pool, void *memory)

@@ -63,12 +63,12 @@ struct pool_caches {
 struct kh_pool {
     struct kh_hooks hooks;
     size_t align_mask;
-    size_t most_chunk_bytes; /* the most to take at once for an arena */
-    size_t most_small_bytes; /* the largest payload that such a chunk holds */
+    size_t most_small_bytes; /* the largest payload that an arena's largest chunk holds */
     uint8_t page_shift;      /* a page is a frame, or a few if they are small */
     uint8_t window_shift;
-    bool is_kmallocs;
-    bool source_is_slow;
+    uint8_t chunk_shift; /* of the most to take at once for an arena */
+    bool is_kmallocs : 1;
+    bool source_is_slow : 1;
 
     /* The latest idle hole. It stays until there is another, so that a boundary does not thrash. */
     uint32_t spare_end;
@@ -138,6 +138,11 @@ KH_INLINE const struct cache_calls *cache_calls_of(const struct kh_pool *pool)
 KH_INLINE size_t page_bytes(const struct kh_pool *pool)
 {
     return (size_t)1 << pool->page_shift;
+}
+
+KH_INLINE size_t most_chunk_bytes(const struct kh_pool *pool)
+{
+    return (size_t)1 << pool->chunk_shift;
 }
 
 KH_INLINE size_t window_bytes(const struct kh_pool *pool)

@@ -20,6 +20,7 @@ struct supply {
     void (*free_part)(void *context, void *memory, size_t bytes);
     bool (*alloc_at)(void *context, void *memory, size_t bytes);
     void *(*alloc_run)(void *context, size_t bytes, size_t alignment);
+    void (*reclaim)(void *context, bool may_wait);
     size_t frame_bytes;
     size_t held_bytes;
     size_t peak_held_bytes;

@@ -66,6 +66,13 @@ struct kh_pool_config {
      * from arenas, which call it seldom, and do not ask it for each one.
      */
     bool source_is_slow;
+
+    /*
+     * Optional. Tells the source to gather any frames that are idle elsewhere, before a request
+     * fails and before `low_memory`. It gets `frames.context`, and no lock of this pool's is held.
+     * Unless `may_wait`, the caller holds another lock, and it must not wait for other CPUs.
+     */
+    void (*reclaim)(void *context, bool may_wait);
 };
 
 struct kh_pool_stats {
