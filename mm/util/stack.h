@@ -17,7 +17,9 @@
 
 #define ITEM_SHARED 0U
 #define ITEM_IN_USE 1U
-#define LOCKED_MARK 2U /* for a stack that is no CPU's, and is used under a lock */
+
+/* The states between are for each user of stacks to define. */
+#define LOCKED_MARK 7U /* for a stack that is no CPU's, and is used under a lock */
 
 struct stack_entry {
     uintptr_t item;
@@ -32,7 +34,7 @@ struct stack {
     uint8_t mark;
 };
 
-/* CPUs that are 253 apart share a mark. */
+/* CPUs that are 248 apart share a mark. */
 KH_INLINE uint8_t mark_of_cpu(unsigned cpu)
 {
     return (uint8_t)(LOCKED_MARK + 1 + cpu % (UINT8_MAX - LOCKED_MARK));

@@ -16,7 +16,7 @@ static void play(void)
                                       .tail_last = bits & 16,
                                       .paint = bits & 32,
                                       .hooks = spy_hooks_without_lock};
-    switch (choose(&choices, 7)) {
+    switch (choose(&choices, 8)) {
     case 0:
         options.alignment = 8;
         forge_tags(&choices, options, 4);
@@ -35,6 +35,9 @@ static void play(void)
         break;
     case 4:
         compare_caches(&choices, bits);
+        break;
+    case 5:
+        compare_frames(&choices, bits);
         break;
     default:
         options.realloc_down = bits & 128;

@@ -33,10 +33,10 @@ size_t settled_spare_bytes(void)
     return platform_spare_bytes();
 }
 
-struct kh_hooks real_lock_hooks(void)
+struct kh_hooks real_lock_hooks(unsigned which)
 {
-    static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
-    return (struct kh_hooks){host_lock, host_unlock, NULL, &mutex};
+    static pthread_mutex_t mutexes[] = {PTHREAD_MUTEX_INITIALIZER, PTHREAD_MUTEX_INITIALIZER};
+    return (struct kh_hooks){host_lock, host_unlock, NULL, &mutexes[which]};
 }
 
 static atomic_bool entered[THREADS + 1];

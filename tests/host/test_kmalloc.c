@@ -1,4 +1,6 @@
 /* kmalloc set up afresh, which only the host can do: in the kernel it is in use. */
+#include <kheap/frames.h>
+
 #include "host/host.h"
 #include "lib/pattern.h"
 #include "shell/platform.h"
@@ -91,6 +93,27 @@ static void kfree_knows_a_named_caches_object(void)
     host_init((size_t)platform_total_bytes());
 }
 
+static void kmalloc_on_frames_takes_and_returns_them_all(void)
+{
+    const struct kh_memory_range range = {1 << 20, 63 << 20, KH_MEMORY_USABLE};
+    uintptr_t ram = (uintptr_t)test_huge_memory((size_t)range.bytes + 4096);
+    struct kh_frames *frames = kh_frames_init(&(struct kh_frames_config){
+        &range, 1, ram + -ram % 4096 - (1 << 20), spy_hooks, spy_cpus_that_drain});
+    uint64_t total = kh_frames_free_count(frames);
+    for (int round = 0; round < 2; round++) {
+        CHECK(kh_kmalloc_init_on_frames(frames, NULL) &&
+              kh_kmalloc_use_caches(&spy_cpus_that_drain) == KH_OK);
+        void *large = kmalloc(33 << 20);
+        CHECK(large && kh_frames_free_count(frames) == total - (33 << 8));
+        kfree(large);
+        for (spy.cpu = 0; spy.cpu < SPY_CPUS; spy.cpu++)
+            use_the_family();
+        CHECK_EQUAL(kh_frames_alloc(frames, (size_t)total), range.start);
+        CHECK(!kmalloc(8) && kh_frames_free(frames, range.start, (size_t)total) == KH_OK);
+    }
+    host_init((size_t)platform_total_bytes());
+}
+
 static void cached_kmalloc_on_every_cpu(void)
 {
     host_use_caches(real_cpus());
@@ -159,5 +182,5 @@ static void the_hook_and_aligned_realloc_work_through_the_layers(void)
 
 SUITE(kmalloc, TEST(the_hook_and_aligned_realloc_work_through_the_layers),
       TEST(caches_last_until_the_next_init), TEST(the_layers_work_over_caches),
-      TEST(kfree_knows_a_named_caches_object), TEST(cached_kmalloc_on_every_cpu),
-      TEST(very_many_cpus_take_a_block_of_the_pool));
+      TEST(kfree_knows_a_named_caches_object), TEST(kmalloc_on_frames_takes_and_returns_them_all),
+      TEST(cached_kmalloc_on_every_cpu), TEST(very_many_cpus_take_a_block_of_the_pool));

@@ -30,10 +30,10 @@ size_t settled_spare_bytes(void)
     return platform_spare_bytes();
 }
 
-struct kh_hooks real_lock_hooks(void)
+struct kh_hooks real_lock_hooks(unsigned which)
 {
-    static struct spinlock lock;
-    return (struct kh_hooks){spin_lock, spin_unlock, NULL, &lock};
+    static struct spinlock locks[2];
+    return (struct kh_hooks){spin_lock, spin_unlock, NULL, &locks[which]};
 }
 
 const struct kh_cpus *real_cpus(void)

@@ -7,8 +7,8 @@
 /* The spare memory once every cache has been given back. */
 size_t settled_spare_bytes(void);
 
-/* A real lock, which is safe against `interrupt` below. */
-struct kh_hooks real_lock_hooks(void);
+/* One of two real locks, which are safe against `interrupt` below. */
+struct kh_hooks real_lock_hooks(unsigned which);
 
 /* Hooks for the CPUs of run_in_parallel, which are safe against `interrupt` too, and can drain
  * them. */

@@ -44,6 +44,7 @@ void compare_heap(struct choices *choices, size_t bytes, uint32_t size_bits,
 /* `bits` chooses the kind of source and the config. */
 void compare_pool(struct choices *choices, uint32_t bits);
 void compare_caches(struct choices *choices, uint32_t bits);
+void compare_frames(struct choices *choices, uint32_t bits);
 void compare_buddy(struct choices *choices, uint32_t frames, const struct kh_hooks *hooks);
 void compare_range(struct choices *choices, struct kh_range_config config);
 

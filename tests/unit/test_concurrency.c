@@ -1,4 +1,5 @@
 /* Every CPU and a timer interrupt allocate and free each other's objects. */
+#include <kheap/frames.h>
 #include <kheap/kmalloc.h>
 #include <kheap/range.h>
 #include <stdatomic.h>
@@ -139,7 +140,7 @@ static void free_cached(void *memory)
 static void caches_on_every_cpu(void)
 {
     struct test_pool *test =
-        make_pool(2 << 20, DIVISIBLE_SOURCE, (struct kh_pool_config){.hooks = real_lock_hooks()});
+        make_pool(2 << 20, DIVISIBLE_SOURCE, (struct kh_pool_config){.hooks = real_lock_hooks(0)});
     use_caches(pool = test->pool, real_cpus());
     cache =
         kh_cache_create(pool, &(struct kh_cache_config){.name = "parcel", .bytes = CACHED_BYTES});
@@ -147,6 +148,42 @@ static void caches_on_every_cpu(void)
     CHECK(kh_pool_get_stats(pool).slabs > 0 && kh_pool_check(pool) == KH_OK);
     CHECK_EQUAL(kh_cache_destroy(cache), KH_OK);
     expect_all_frames_back(test);
+}
+
+static struct kh_frames *frames;
+static unsigned char *ram;
+
+/* Small parcels come from a pool on the frames, and the rest are frames. Memory is often short. */
+static void *alloc_on_frames(size_t bytes)
+{
+    if (bytes <= CACHED_BYTES)
+        return kh_pool_alloc(pool, bytes);
+    uint64_t address = kh_frames_alloc(frames, (bytes + 4095) / 4096);
+    return address == KH_NO_ADDRESS ? NULL : ram + address;
+}
+
+static void free_on_frames(void *memory)
+{
+    size_t bytes = bytes_for(((struct parcel *)memory)->seed);
+    uint64_t address = (uint64_t)((unsigned char *)memory - ram);
+    shared.spoiled +=
+        (bytes <= CACHED_BYTES ? kh_pool_free(pool, memory)
+                               : kh_frames_free(frames, address, (bytes + 4095) / 4096)) != KH_OK;
+}
+
+static void frames_on_every_cpu(void)
+{
+    const struct kh_memory_range range = {0, 2400 << 10, KH_MEMORY_USABLE};
+    ram = test_memory((size_t)range.bytes + 4096);
+    ram += -(uintptr_t)ram % 4096;
+    frames = kh_frames_init(
+        &(struct kh_frames_config){&range, 1, (uintptr_t)ram, real_lock_hooks(0), *real_cpus()});
+    pool = kh_pool_init_on_frames(frames, UINT64_MAX,
+                                  &(struct kh_pool_config){.hooks = real_lock_hooks(1)});
+    use_caches(pool, real_cpus());
+    uint64_t total = kh_frames_free_count(frames);
+    stress(alloc_on_frames, free_on_frames, 30000);
+    CHECK(kh_frames_alloc(frames, (size_t)total) != KH_NO_ADDRESS);
 }
 
 /* The other allocators, each behind its own lock hooks. */
@@ -173,7 +210,7 @@ static void free_to_heap(void *memory)
 static void heap_buddy_and_range_on_every_cpu(void)
 {
     const size_t bytes = 1 << 20;
-    struct kh_hooks hooks = real_lock_hooks();
+    struct kh_hooks hooks = real_lock_hooks(0);
     struct rationed nodes;
     heap = make_exact_heap(bytes, (struct kh_heap_options){.hooks = hooks}).heap;
     buddy = make_buddy(1 << 15, &hooks);
@@ -185,5 +222,5 @@ static void heap_buddy_and_range_on_every_cpu(void)
     CHECK_EQUAL(kh_range_get_stats(range).blocks, 1);
 }
 
-SUITE(concurrency, TEST(kmalloc_on_every_cpu), TEST(caches_on_every_cpu),
+SUITE(concurrency, TEST(kmalloc_on_every_cpu), TEST(caches_on_every_cpu), TEST(frames_on_every_cpu),
       TEST(heap_buddy_and_range_on_every_cpu));

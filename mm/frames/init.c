@@ -1,0 +1,174 @@
+/* Sizing the metadata, finding it a place, and building the banks in it. */
+#include "state.h"
+
+#define USUAL_FRAME_BYTES  ((size_t)4096)
+#define LEAST_FRAME_BYTES  ((size_t)256)
+#define METADATA_ALIGNMENT 64U
+
+/* The metadata for a gap of this many frames costs about what another bank would. */
+#define MOST_GAP_FRAMES 256U
+
+struct plan {
+    const struct kh_frames_config *config;
+    unsigned shift;
+    size_t banks;
+    uint64_t bytes;
+    uint64_t mapped_limit;
+    struct map_run metadata;
+};
+
+/* Moves on to the next bank, as kh_memory_next_run does to the next run. */
+static bool next_bank(const struct plan *plan, struct map_run *bank)
+{
+    if (!kh_memory_next_run(plan->config, plan->shift, bank))
+        return false;
+    struct map_run run = *bank;
+    while (kh_memory_next_run(plan->config, plan->shift, &run) &&
+           run.first - bank->end <= MOST_GAP_FRAMES)
+        bank->end = run.end;
+    return true;
+}
+
+/* Blocks of up to a quarter of the bank are then aligned in memory as they are in the buddy. */
+static uint64_t base_for(struct map_run bank)
+{
+    unsigned order = kh_highest_bit((bank.end - bank.first) / 4 | 1);
+    return bank.first >> order << order;
+}
+
+/* The map is taken to hold the lowest RAM, and to go on no further than pointers do. */
+static uint64_t mapped_limit(uintptr_t direct_map, unsigned shift, uint64_t lowest,
+                             uint64_t mapped_bytes)
+{
+    uintptr_t pointer = direct_map + (uintptr_t)(lowest << shift);
+    uint64_t reach = lowest + ((uint64_t)(UINTPTR_MAX - pointer) >> shift);
+    return mapped_bytes != 0 && mapped_bytes >> shift < reach ? mapped_bytes >> shift : reach;
+}
+
+static enum kh_status size_metadata(struct plan *plan)
+{
+    plan->bytes = METADATA_ALIGNMENT + sizeof(struct kh_frames) +
+                  plan->config->cpus.count * sizeof(struct frame_stack);
+    for (struct map_run bank = {.end = 0}; next_bank(plan, &bank); plan->banks++) {
+        if (bank.end > UINTPTR_MAX)
+            return kh_misuse(&plan->config->hooks, KH_INVALID_ARGUMENT, bank.first << plan->shift,
+                             0, 0);
+        if (plan->banks == 0)
+            plan->mapped_limit = mapped_limit(plan->config->direct_map, plan->shift, bank.first,
+                                              plan->config->mapped_bytes);
+        plan->bytes += sizeof(struct bank) + kh_buddy_metadata_bytes(bank.end - base_for(bank)) +
+                       (bank.end - bank.first + 1);
+    }
+    return KH_OK;
+}
+
+/* At the top of a run, so that it cuts none in two. It must not look like a NULL pointer. */
+static enum kh_status place_metadata(struct plan *plan)
+{
+    uint64_t count = ((plan->bytes - 1) >> plan->shift) + 1;
+    enum kh_status status = KH_NO_SPACE;
+    for (struct map_run run = {.end = 0}; kh_memory_next_run(plan->config, plan->shift, &run);) {
+        uint64_t end = run.end < plan->mapped_limit ? run.end : plan->mapped_limit;
+        if (run.kind != KH_MEMORY_USABLE)
+            continue;
+        status = status == KH_OK ? KH_OK : KH_NO_METADATA;
+        if (end >= run.first + count &&
+            plan->config->direct_map + (uintptr_t)((end - count) << plan->shift) != 0) {
+            plan->metadata = (struct map_run){end - count, end, KH_MEMORY_RESERVED};
+            status = KH_OK;
+        }
+    }
+    return status == KH_OK ? KH_OK : kh_misuse(&plan->config->hooks, status, 0, 0, plan->bytes);
+}
+
+/* Returns the memory after what it has used. */
+static uintptr_t build_bank(struct bank *bank, struct map_run extent, uintptr_t memory)
+{
+    uint64_t base = base_for(extent);
+    size_t buddy_bytes = kh_buddy_metadata_bytes(extent.end - base);
+    size_t count = (size_t)(extent.end - extent.first);
+    *bank =
+        (struct bank){.first = extent.first,
+                      .count = count,
+                      .states = kh_memset((void *)(memory + buddy_bytes), ITEM_SHARED, count + 1),
+                      .buddy = kh_buddy_init((void *)memory, buddy_bytes, extent.end - base, NULL),
+                      .base = base};
+    return memory + buddy_bytes + count + 1;
+}
+
+/* Every frame starts out free. Frames for later are taken, and the gaps are reserved. */
+static void apply_map(struct kh_frames *frames, const struct plan *plan)
+{
+    uint64_t done = 0;
+    for (struct map_run run = {.end = 0}; kh_memory_next_run(plan->config, plan->shift, &run);
+         done = run.end) {
+        const struct bank *bank = bank_of(frames, run.first);
+        uint64_t gap = run.first == bank->first ? bank->base : done;
+        kh_buddy_reserve(bank->buddy, gap - bank->base, run.first - gap);
+        if (run.kind == KH_MEMORY_LATER) {
+            kh_buddy_take_run_at(bank->buddy, run.first - bank->base, run.end - run.first);
+            kh_memset(state_of_frame(bank, run.first), FRAME_LATER, (size_t)(run.end - run.first));
+        } else {
+            frames->total_frames += run.end - run.first;
+            note_free(frames, run.end - 1);
+        }
+    }
+    const struct bank *bank = bank_of(frames, plan->metadata.first);
+    uint64_t count = plan->metadata.end - plan->metadata.first;
+    kh_buddy_reserve(bank->buddy, plan->metadata.first - bank->base, count);
+    frames->total_frames -= count;
+}
+
+static struct kh_frames *build(const struct plan *plan)
+{
+    const struct kh_frames_config *config = plan->config;
+    uintptr_t memory = config->direct_map + (uintptr_t)(plan->metadata.first << plan->shift);
+    struct frame_stack *stacks =
+        (struct frame_stack *)(memory + kh_padding(memory, METADATA_ALIGNMENT));
+    struct kh_frames *frames = (struct kh_frames *)(void *)(stacks + config->cpus.count);
+    *frames =
+        (struct kh_frames){.cpus = config->cpus,
+                           .stacks = stacks,
+                           .banks = (struct bank *)(void *)(frames + 1),
+                           .bank_count = plan->banks,
+                           .frame_shift = plan->shift,
+                           .zone_starts = {(((UINT64_C(4) << 30) - 1) >> plan->shift) + 1,
+                                           (((UINT64_C(16) << 20) - 1) >> plan->shift) + 1, 0},
+                           .hooks = config->hooks,
+                           .direct_map = config->direct_map,
+                           .mapped_limit = plan->mapped_limit,
+                           .metadata_address = plan->metadata.first << plan->shift,
+                           .metadata_bytes = plan->bytes};
+    for (unsigned cpu = 0; cpu < config->cpus.count; cpu++) {
+        stacks[cpu].first = stacks[cpu].count = 0;
+        stack_init(&stacks[cpu].frames, stacks[cpu].entries, STACK_FRAMES, mark_of_cpu(cpu));
+    }
+
+    struct map_run extent = {.end = 0};
+    memory = (uintptr_t)(frames->banks + plan->banks);
+    for (struct bank *bank = frames->banks; next_bank(plan, &extent); bank++)
+        memory = build_bank(bank, extent, memory);
+    apply_map(frames, plan);
+    return frames;
+}
+
+struct kh_frames *kh_frames_init(const struct kh_frames_config *config)
+{
+    size_t frame_bytes = config->frame_bytes ? config->frame_bytes : USUAL_FRAME_BYTES;
+    if (!kh_is_power_of_two(frame_bytes) || frame_bytes < LEAST_FRAME_BYTES ||
+        (!config->ranges && config->range_count != 0) ||
+        (config->cpus.count != 0 && !cpus_are_valid(&config->cpus))) {
+        kh_misuse(&config->hooks, KH_INVALID_ARGUMENT, 0, 0, 0);
+        return NULL;
+    }
+    struct plan plan = {.config = config, .shift = kh_highest_bit(frame_bytes)};
+    return size_metadata(&plan) == KH_OK && place_metadata(&plan) == KH_OK ? build(&plan) : NULL;
+}
+
+void kh_frames_set_mapped(struct kh_frames *frames, uint64_t mapped_bytes)
+{
+    uintptr_t saved = kh_lock(&frames->hooks);
+    frames->mapped_limit =
+        mapped_limit(frames->direct_map, frames->frame_shift, frames->banks->first, mapped_bytes);
+    kh_unlock(&frames->hooks, saved);
+}

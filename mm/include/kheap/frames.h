@@ -1,0 +1,140 @@
+/*
+ * kh_frames: a kernel's physical memory, from the firmware's map to runs of frames and kmalloc.
+ *
+ * Addresses here are physical. Apart from its metadata, it never touches the memory. In the costs
+ * below n is the number of frames, and a bank is a stretch of RAM with no large gap in it.
+ */
+#ifndef KHEAP_FRAMES_H
+#define KHEAP_FRAMES_H
+
+#include <kheap/cache.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+#define KH_NO_ADDRESS UINT64_MAX
+
+/* Where ranges overlap, reserved beats later, and later beats usable. Any other value is reserved.
+ */
+enum kh_memory_kind {
+    KH_MEMORY_RESERVED,
+    KH_MEMORY_USABLE,
+    KH_MEMORY_LATER /* RAM that is in use until kh_frames_release, such as the boot loader's */
+};
+
+struct kh_memory_range {
+    uint64_t start, bytes;
+    enum kh_memory_kind kind;
+};
+
+struct kh_frames_config {
+    /*
+     * They may be unsorted, overlapping and unaligned, and need not outlive the call. A frame is
+     * RAM if it lies wholly in one usable or later range, and has the strongest kind that touches
+     * it.
+     */
+    const struct kh_memory_range *ranges;
+    size_t range_count;
+    uintptr_t direct_map;  /* where physical address 0 appears */
+    struct kh_hooks hooks; /* the lock must not be a pool's: pools call in while they hold theirs */
+    struct kh_cpus cpus;   /* a count of 0: every call takes the lock */
+    size_t frame_bytes;    /* a power of two from 256 up; 0 means 4 KiB */
+
+    /*
+     * The direct map has the addresses below this, and the metadata and pools keep to them.
+     * 0 means all that a pointer can reach.
+     */
+    uint64_t mapped_bytes;
+};
+
+struct kh_frames;
+
+struct kh_frames_stats {
+    uint64_t total_frames; /* used or free; not the metadata, nor those still to be released */
+    uint64_t free_frames;
+    uint64_t metadata_address;
+    uint64_t metadata_bytes;
+    uint64_t free_blocks[64]; /* of 2^i frames, as the buddies have them */
+};
+
+/*
+ * Puts its metadata at the top of the highest usable, mapped range that holds it: under 2 bytes a
+ * frame, and under 1 KiB for each CPU and bank. If it returns NULL, it has reported why:
+ *
+ *     KH_INVALID_ARGUMENT   `ranges`, `cpus` or `frame_bytes` is wrong; or the RAM at `address` has
+ *                           frame numbers that do not fit in a pointer
+ *     KH_NO_SPACE           no frame is usable
+ *     KH_NO_METADATA        no usable, mapped range has the `block_bytes` that the metadata needs
+ *
+ * O(n + ranges^2).
+ */
+struct kh_frames *kh_frames_init(const struct kh_frames_config *config);
+
+/*
+ * Exactly `count` adjacent frames: from above 4 GiB if it can, and from below 16 MiB last.
+ * Before it fails, it trims the pools that draw on these frames and drains the CPUs. So do not call
+ * it with such a pool's lock held, or with a CPU entered. KH_NO_ADDRESS if `count` is 0 or there is
+ * no such run. O(1) as a rule for one frame, and else O(banks * log n + count). Only if no power of
+ * two that large is free above 16 MiB may it look at every free run.
+ */
+uint64_t kh_frames_alloc(struct kh_frames *frames, size_t count);
+
+/*
+ * The same, at a multiple of `alignment` and with every byte below `limit`. KH_NO_ADDRESS also if
+ * `alignment` is neither 0 nor a power of two. It always takes the lock. O(banks * log n + count).
+ */
+uint64_t kh_frames_alloc_within(struct kh_frames *frames, size_t count, uint64_t alignment,
+                                uint64_t limit);
+
+/*
+ * Frees exactly what one call gave, from any CPU. Returns KH_OK or the misuse that it reported,
+ * which is KH_WRONG_CACHE for a pool's frame. O(log banks) as a rule for one, else O(log n +
+ * count).
+ */
+enum kh_status kh_frames_free(struct kh_frames *frames, uint64_t address, size_t count);
+
+/* The frames in the allocation that starts at `address`; 0 if none does. O(log banks + count). */
+size_t kh_frames_count_at(struct kh_frames *frames, uint64_t address);
+
+/*
+ * Makes usable the frames of KH_MEMORY_LATER that lie wholly in the range, and passes over reserved
+ * ones. KH_INVALID_ARGUMENT if there are none. If any frame in it is usable already, it reports and
+ * returns KH_DOUBLE_FREE, and changes nothing. O(its frames + banks).
+ */
+enum kh_status kh_frames_release(struct kh_frames *frames, uint64_t start, uint64_t bytes);
+
+/* With those that CPUs keep, but not those that pools hold idle. Never fails. O(banks + CPUs). */
+uint64_t kh_frames_free_count(struct kh_frames *frames);
+
+/* Never fails. O(n). */
+struct kh_frames_stats kh_frames_get_stats(struct kh_frames *frames);
+
+/* Gives back the frames that the caller's CPU keeps, as before it goes offline. O(log n). */
+void kh_frames_flush_cpu(struct kh_frames *frames);
+
+/* Says that the direct map has grown, as `mapped_bytes` would have. Never fails. O(1). */
+void kh_frames_set_mapped(struct kh_frames *frames, uint64_t mapped_bytes);
+
+/*
+ * A pool that draws on the mapped frames below `limit`, and lasts as long as they do. Its control
+ * data takes a frame or so. The frame source in `config` is ignored. With NULL for `config` the
+ * pool has no lock, and reports as the frames do. NULL if it is invalid, there is no frame, or
+ * `direct_map` is not a multiple of a frame. O(banks * log n).
+ */
+struct kh_pool *kh_pool_init_on_frames(struct kh_frames *frames, uint64_t limit,
+                                       const struct kh_pool_config *config);
+
+#ifndef KH_NO_KMALLOC
+
+/* The same as kh_kmalloc_init, for all the mapped frames. O(1). */
+struct kh_pool *kh_kmalloc_init_on_frames(struct kh_frames *frames,
+                                          const struct kh_pool_config *config);
+
+#endif
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

@@ -1,0 +1,231 @@
+/* kh_frames against a plain table of frames, on an untidy map of four windows of addresses. */
+#include <kheap/frames.h>
+
+#include "unit/models.h"
+
+#define WINDOWS       4U
+#define WINDOW_FRAMES 320U
+#define FRAMES        (WINDOWS * WINDOW_FRAMES)
+#define RANGES        20U
+
+enum state {
+    RESERVED,
+    FREE,
+    LATER,
+    USED
+};
+
+struct model {
+    struct kh_frames *frames;
+    unsigned shift;
+    bool has_cpus;
+    struct kh_memory_range ranges[RANGES];
+    uint8_t states[FRAMES];
+    uint16_t counts[FRAMES]; /* of the allocation that starts there */
+};
+
+/* The first window is real memory. The others lie across the zones' edges, and at 1 TiB. */
+static uint64_t address_at(const struct model *model, size_t index)
+{
+    static const uint64_t middles[WINDOWS] = {0, 16 << 20, UINT64_C(4) << 30, UINT64_C(1) << 40};
+    uint64_t start = index < WINDOW_FRAMES ? 0
+                                           : middles[index / WINDOW_FRAMES] -
+                                                 ((uint64_t)WINDOW_FRAMES / 2 << model->shift);
+    return start + ((uint64_t)(index % WINDOW_FRAMES) << model->shift);
+}
+
+static size_t index_at(const struct model *model, uint64_t address)
+{
+    size_t window = WINDOWS - 1;
+    while (address < address_at(model, window * WINDOW_FRAMES))
+        window--;
+    uint64_t frame = (address - address_at(model, window * WINDOW_FRAMES)) >> model->shift;
+    CHECK(frame < WINDOW_FRAMES);
+    return window * WINDOW_FRAMES + (size_t)frame;
+}
+
+static enum state state_in_map(const struct model *model, size_t index)
+{
+    uint64_t start = address_at(model, index);
+    uint64_t end = start + (UINT64_C(1) << model->shift);
+    bool is_ram = false;
+    bool is_later = false;
+    for (const struct kh_memory_range *range = model->ranges; range < model->ranges + RANGES;
+         range++) {
+        if (range->bytes == 0 || range->start >= end || range->start + range->bytes <= start)
+            continue;
+        if (range->kind != KH_MEMORY_USABLE && range->kind != KH_MEMORY_LATER)
+            return RESERVED;
+        is_ram |= range->start <= start && end <= range->start + range->bytes;
+        is_later |= range->kind == KH_MEMORY_LATER;
+    }
+    return !is_ram ? RESERVED : is_later ? LATER : FREE;
+}
+
+/* The last frame of each window stays reserved, so that no run goes from one to the next. */
+static void choose_map(struct model *model, struct choices *choices)
+{
+    for (size_t i = 0; i < RANGES; i++) {
+        uint32_t kind = i % 2 ? KH_MEMORY_USABLE : choose(choices, 4);
+        uint32_t first = choose(choices, 4 * (WINDOW_FRAMES - 1));
+        uint32_t most = MIN(4 * (WINDOW_FRAMES - 1) - first, kind == KH_MEMORY_USABLE ? 2000 : 100);
+        uint64_t window = address_at(model, choose(choices, WINDOWS) * WINDOW_FRAMES);
+        model->ranges[i] = (struct kh_memory_range){
+            window + ((uint64_t)first << model->shift) / 4,
+            ((uint64_t)choose(choices, most + 1) << model->shift) / 4, (enum kh_memory_kind)kind};
+    }
+    for (size_t index = 0; index < FRAMES; index++)
+        model->states[index] = (uint8_t)state_in_map(model, index);
+}
+
+static bool run_is_free(const struct model *model, size_t index, size_t count)
+{
+    while (count > 0 && index < FRAMES && model->states[index++] == FREE)
+        count--;
+    return count == 0;
+}
+
+static unsigned zone_of(uint64_t address)
+{
+    return (address >= 16 << 20) + (unsigned)(address >= UINT64_C(4) << 30);
+}
+
+/* 0 if there is no such run, and else one more than the best zone in which one starts. */
+static unsigned best_run(const struct model *model, size_t count, uint64_t alignment,
+                         uint64_t limit)
+{
+    for (size_t index = FRAMES; index-- > 0;) {
+        uint64_t address = address_at(model, index);
+        if (run_is_free(model, index, count) && (address & (alignment - 1)) == 0 &&
+            address + ((uint64_t)count << model->shift) <= limit)
+            return zone_of(address) + 1;
+    }
+    return 0;
+}
+
+static bool allocate(struct model *model, size_t count, uint64_t alignment, uint64_t limit)
+{
+    bool is_plain = alignment == 1 && limit == UINT64_MAX;
+    uint64_t address = is_plain ? kh_frames_alloc(model->frames, count)
+                                : kh_frames_alloc_within(model->frames, count, alignment, limit);
+    unsigned best = best_run(model, count, alignment, limit);
+    CHECK_EQUAL(address != KH_NO_ADDRESS, best != 0);
+    if (best == 0)
+        return false;
+    size_t index = index_at(model, address);
+    CHECK(address == address_at(model, index) && run_is_free(model, index, count));
+    CHECK((address & (alignment - 1)) == 0 && address + ((uint64_t)count << model->shift) <= limit);
+    CHECK(model->has_cpus || zone_of(address) + 1 == best || (count > 1 && zone_of(address) == 1));
+    memset(&model->states[index], USED, count);
+    model->counts[index] = (uint16_t)count;
+    return true;
+}
+
+static enum kh_status verdict(const struct model *model, size_t index, size_t count)
+{
+    if (model->states[index] != USED)
+        return model->states[index] == FREE ? KH_DOUBLE_FREE : KH_FOREIGN_POINTER;
+    if (model->counts[index] == 0)
+        return KH_INTERIOR_POINTER;
+    return model->counts[index] == count ? KH_OK : KH_WRONG_SIZE;
+}
+
+static void try_to_free(struct model *model, size_t index, size_t count)
+{
+    enum kh_status expected = verdict(model, index, count);
+    spy.reports = 0;
+    CHECK_EQUAL(kh_frames_count_at(model->frames, address_at(model, index)), model->counts[index]);
+    CHECK_EQUAL(kh_frames_free(model->frames, address_at(model, index), count), expected);
+    CHECK_EQUAL(spy.reports, expected != KH_OK);
+    if (expected == KH_OK) {
+        memset(&model->states[index], FREE, count);
+        model->counts[index] = 0;
+    }
+}
+
+static void try_to_release(struct model *model, size_t index, size_t count)
+{
+    enum kh_status expected = KH_INVALID_ARGUMENT;
+    count = MIN(count, WINDOW_FRAMES - index % WINDOW_FRAMES);
+    for (size_t i = index; i < index + count && expected != KH_DOUBLE_FREE; i++) {
+        if (model->states[i] != RESERVED)
+            expected = model->states[i] == LATER ? KH_OK : KH_DOUBLE_FREE;
+    }
+    CHECK_EQUAL(kh_frames_release(model->frames, address_at(model, index),
+                                  ((uint64_t)count << model->shift) + 1),
+                expected);
+    for (size_t i = index; i < index + count && expected == KH_OK; i++)
+        model->states[i] = model->states[i] == LATER ? FREE : RESERVED;
+}
+
+static void step(struct model *model, struct choices *choices)
+{
+    size_t index = choose(choices, FRAMES);
+    size_t count = choose_size(choices, 7);
+    uint32_t action = choose(choices, 16);
+    spy.cpu = choose(choices, SPY_CPUS + 1);
+    if (action < 3) {
+        while (count-- > 0 && allocate(model, 1, 1, UINT64_MAX))
+            count /= 2;
+    } else if (action < 6) {
+        allocate(model, count, 1, UINT64_MAX);
+    } else if (action < 8) {
+        allocate(model, count, UINT64_C(1) << choose(choices, 20),
+                 address_at(model, index) + action % 2);
+    } else if (action < 12) {
+        for (size_t end = MIN(index + count, FRAMES); index < end; index++) {
+            if (model->counts[index] != 0)
+                try_to_free(model, index, model->counts[index]);
+        }
+    } else if (action < 14) {
+        try_to_free(model, index, action == 12 ? 1 : count - 1);
+    } else {
+        try_to_release(model, index, count);
+    }
+    uint64_t free_frames = 0;
+    for (index = 0; index < FRAMES; index++)
+        free_frames += model->states[index] == FREE;
+    CHECK_EQUAL(kh_frames_free_count(model->frames), free_frames);
+}
+
+/* Returns whether the map can work. */
+static bool start(struct model *model)
+{
+    size_t mapped_bytes = (size_t)WINDOW_FRAMES << model->shift;
+    unsigned char *memory = test_huge_memory(mapped_bytes);
+    spy.reports = 0;
+    model->frames = kh_frames_init(&(struct kh_frames_config){
+        model->ranges, RANGES, (uintptr_t)memory, spy_hooks,
+        model->has_cpus ? spy_cpus_that_drain : (struct kh_cpus){.count = 0},
+        (size_t)1 << model->shift, mapped_bytes});
+    CHECK(memory && spy.reports == !model->frames);
+    if (!model->frames) {
+        size_t needed = (size_t)((spy.last.block_bytes - 1) >> model->shift) + 1;
+        CHECK_EQUAL(spy.last.kind,
+                    best_run(model, 1, 1, UINT64_MAX) ? KH_NO_METADATA : KH_NO_SPACE);
+        CHECK_EQUAL(best_run(model, needed, 1, mapped_bytes), 0);
+        return false;
+    }
+    struct kh_frames_stats stats = kh_frames_get_stats(model->frames);
+    size_t first = index_at(model, stats.metadata_address);
+    size_t count = (size_t)((stats.metadata_bytes - 1) >> model->shift) + 1;
+    CHECK(first < WINDOW_FRAMES && run_is_free(model, first, count) &&
+          stats.free_frames == stats.total_frames);
+    memset(&model->states[first], RESERVED, count);
+    return true;
+}
+
+void compare_frames(struct choices *choices, uint32_t bits)
+{
+    struct model *model = memset(test_memory(sizeof *model), 0, sizeof *model);
+    model->has_cpus = bits & 1;
+    model->shift = bits & 2 ? 10 : 12;
+    choose_map(model, choices);
+    if (start(model)) {
+        while (choices->left > 0)
+            step(model, choices);
+        while (allocate(model, 1, 1, UINT64_MAX))
+            spy.cpu = (spy.cpu + 1) % SPY_CPUS;
+    }
+    test_release_memory();
+}
