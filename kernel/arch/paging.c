@@ -50,7 +50,7 @@ static uint64_t *make_entry(uintptr_t address, unsigned level)
     for (unsigned above = ROOT_LEVEL; above > level; above--) {
         uint64_t *entry = entry_in(table, above, address);
         if (!(*entry & PAGE_PRESENT)) {
-            void *frame = frames.alloc(0);
+            void *frame = frames.alloc(1);
             if (!frame)
                 return NULL;
             *entry = (uintptr_t)memset(frame, 0, PAGE_BYTES) | PAGE_PRESENT | PAGE_WRITABLE;
@@ -129,7 +129,7 @@ static void unmap_in(uint64_t *table, unsigned level, uintptr_t start, uintptr_t
             unmap_in(table_under(*entry), level - 1, start, next);
             if (!is_empty(table_under(*entry)))
                 continue;
-            frames.free(table_under(*entry), 0);
+            frames.free(table_under(*entry), 1);
         }
         *entry = 0;
     }

@@ -18,8 +18,8 @@ bool paging_can_forbid_execution(void); /* known once that has run */
 void paging_mark_device(uint64_t address);
 
 struct table_frames {
-    void *(*alloc)(unsigned order);
-    void (*free)(void *frames, unsigned order);
+    void *(*alloc)(size_t count);
+    void (*free)(void *frames, size_t count);
 };
 
 /* Says where new tables come from. The two that follow return false if there are none left. */

@@ -152,12 +152,10 @@ static void print_row(struct sink *out, const char *workload, const char *alloca
 /* Caches are on or off for good, so the other setting gets a pool of its own. */
 static struct kh_pool *pool_with_other_setting(void)
 {
-    static unsigned char control[KH_POOL_CONTROL_BYTES];
     static unsigned char classes[KH_CACHES_CONTROL_BYTES(MOST_CPUS)];
     static struct spinlock lock;
-    struct kh_pool_config config = kernel_pool_config(&lock);
-    struct kh_pool *pool = kh_pool_init(control, sizeof control, &config);
-    if (!kernel_heap_has_caches())
+    static struct kh_pool *pool;
+    if (!pool && (pool = kernel_new_pool(&lock)) && !kernel_heap_has_caches())
         kh_pool_use_caches(pool, classes, sizeof classes, &kernel_cpus);
     return pool;
 }
@@ -228,6 +226,10 @@ bool bench_run(struct sink *out, const char *only)
     if (only && !named->name && !word_is(only, "frames") && !word_is(only, "cpus"))
         return false;
 
+    if (!pool_with_other_setting()) {
+        sink_text(out, "BENCH needs more memory\n");
+        return true;
+    }
     sink_text(out, "# TSC ticks: under `kheap run --icount` they are instructions\n"
                    "workload          allocator   calls  average      worst  utilisation\n");
     for (const struct workload *workload = workloads; workload->name; workload++) {

@@ -64,8 +64,8 @@ bool virtio_serial_init(frame_allocator *alloc_frames)
         receiving.size < RECEIVE_BUFFERS ||
         !virtqueue_init(&sending, port, PORT_SEND_QUEUE, alloc_frames))
         return false;
-    receive_buffers = alloc_frames(RECEIVE_ORDER);
-    send_buffer = alloc_frames(SEND_ORDER);
+    receive_buffers = alloc_frames(1U << RECEIVE_ORDER);
+    send_buffer = alloc_frames(1U << SEND_ORDER);
     if (!receive_buffers || !send_buffer)
         return false;
 

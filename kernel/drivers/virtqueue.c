@@ -1,7 +1,5 @@
 #include "drivers/virtqueue.h"
 
-#include <kheap/buddy.h>
-
 #include <stdatomic.h>
 
 #include "arch/interrupts.h"
@@ -76,8 +74,7 @@ bool virtqueue_init(struct virtqueue *queue, uint16_t port, uint16_t number,
     size_t used_offset = (driver_bytes + PAGE_BYTES - 1) / PAGE_BYTES * PAGE_BYTES;
     size_t bytes =
         used_offset + sizeof(struct virtqueue_used) + size * sizeof(uint64_t) + sizeof(uint16_t);
-    char *memory =
-        size ? alloc_frames(kh_buddy_order((bytes + PAGE_BYTES - 1) / PAGE_BYTES)) : NULL;
+    char *memory = size ? alloc_frames((bytes + PAGE_BYTES - 1) / PAGE_BYTES) : NULL;
     if (!memory)
         return false;
 

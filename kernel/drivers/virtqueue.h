@@ -6,8 +6,8 @@
 #include <stddef.h>
 #include <stdint.h>
 
-/* Returns 2^order adjacent frames, or NULL. */
-typedef void *frame_allocator(unsigned order);
+/* Returns that many adjacent frames, or NULL. */
+typedef void *frame_allocator(size_t count);
 
 struct virtqueue {
     uint16_t port;

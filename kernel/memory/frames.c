@@ -4,9 +4,10 @@
 #include "arch/paging.h"
 #include "arch/spinlock.h"
 #include "console/panic.h"
+#include "memory/cpus.h"
 
-static struct kh_buddy *buddy;
-static struct spinlock buddy_lock;
+static struct kh_frames *frames;
+static struct spinlock frames_lock;
 static uint64_t total_bytes;
 
 static void reserve_region(struct memory_map *map, uint64_t start, uint64_t bytes,
@@ -16,82 +17,82 @@ static void reserve_region(struct memory_map *map, uint64_t start, uint64_t byte
         panic("the memory map is too long");
 }
 
-/* Just past the last usable frame. Reserved entries far above RAM must not count. */
-static uint64_t frame_limit(const struct memory_map *map)
-{
-    struct frame_run run;
-    uint64_t limit = 0;
-    while (memory_map_next_usable(map, limit, &run))
-        limit = run.end;
-    return limit;
-}
-
-/* Above the kernel, which leaves low memory for those who need it, and within the boot mapping. */
-static void *place_metadata(struct memory_map *map, size_t bytes)
-{
-    struct frame_run run = {.end = (uintptr_t)kernel_end / PAGE_BYTES};
-    while (memory_map_next_usable(map, run.end, &run)) {
-        uint64_t start = run.first * PAGE_BYTES;
-        if (bytes <= (run.end - run.first) * PAGE_BYTES && start + bytes <= BOOT_MAPPED_BYTES) {
-            reserve_region(map, start, bytes, REGION_FRAME_METADATA);
-            return (void *)start;
-        }
-    }
-    panic("no room for the frame allocator's %zu bytes of metadata", bytes);
-}
-
-static void on_wrong_free(void *context, const struct kh_report *report)
+static void on_report(void *context, const struct kh_report *report)
 {
     (void)context;
-    panic("frame allocator: %s at 0x%lx", kh_status_name(report->kind),
-          report->address * PAGE_BYTES);
+    if (report->kind == KH_NO_METADATA || report->kind == KH_NO_SPACE)
+        panic("no room for the frame allocator's %lu bytes of metadata", report->block_bytes);
+    panic("frame allocator: %s at 0x%lx", kh_status_name(report->kind), report->address);
+}
+
+static void start_allocator(const struct memory_map *map)
+{
+    struct kh_memory_range ranges[MEMORY_MAP_CAPACITY];
+    for (size_t i = 0; i < map->count; i++) {
+        const struct region *region = &map->regions[i];
+        ranges[i] = (struct kh_memory_range){region->start, region->end - region->start,
+                                             region->kind == REGION_USABLE ? KH_MEMORY_USABLE
+                                                                           : KH_MEMORY_RESERVED};
+    }
+    frames = kh_frames_init(
+        &(struct kh_frames_config){.ranges = ranges,
+                                   .range_count = map->count,
+                                   .hooks = {spin_lock, spin_unlock, on_report, &frames_lock},
+                                   .cpus = kernel_cpus,
+                                   .mapped_bytes = BOOT_MAPPED_BYTES});
+}
+
+static void *alloc_in_boot_map(size_t count)
+{
+    return frames_alloc_below(count, BOOT_MAPPED_BYTES);
+}
+
+static void map_high_memory(const struct memory_map *map)
+{
+    paging_use_frames((struct table_frames){alloc_in_boot_map, frames_free});
+    for (const struct region *region = map->regions; region < map->regions + map->count; region++) {
+        if (region->kind == REGION_USABLE && !paging_map_ram(region->start, region->end))
+            panic("no frame for a page table");
+    }
+    paging_use_frames((struct table_frames){frames_alloc, frames_free});
+    kh_frames_set_mapped(frames, 0);
 }
 
 void frames_init(struct memory_map *map)
 {
-    const struct kh_hooks hooks = {spin_lock, spin_unlock, on_wrong_free, &buddy_lock};
     reserve_region(map, 0, PAGE_BYTES, REGION_NULL_PAGE);
     reserve_region(map, (uintptr_t)kernel_start, (uintptr_t)kernel_end - (uintptr_t)kernel_start,
                    REGION_KERNEL);
-
-    uint64_t limit = frame_limit(map);
-    size_t bytes = kh_buddy_metadata_bytes(limit);
-    buddy = kh_buddy_init(place_metadata(map, bytes), bytes, limit, &hooks);
-
-    struct frame_run run;
-    uint64_t done = 0;
-    for (; memory_map_next_usable(map, done, &run); done = run.end)
-        kh_buddy_reserve(buddy, done, run.first - done);
-    kh_buddy_reserve(buddy, done, limit - done);
-    total_bytes = kh_buddy_free_frames(buddy) * PAGE_BYTES;
-
-    /* The tables for high memory come from low frames, because the lowest go first. */
-    paging_use_frames((struct table_frames){frames_alloc, frames_free});
-    for (done = 0; memory_map_next_usable(map, done, &run); done = run.end) {
-        if (!paging_map_ram(run.first * PAGE_BYTES, run.end * PAGE_BYTES))
-            panic("no frame for a page table");
-    }
+    start_allocator(map);
+    struct kh_frames_stats stats = kh_frames_get_stats(frames);
+    reserve_region(map, stats.metadata_address, stats.metadata_bytes, REGION_FRAME_METADATA);
+    total_bytes = stats.total_frames * PAGE_BYTES;
+    map_high_memory(map);
 }
 
-void *frames_alloc_below(unsigned order, uint64_t address_limit)
+static void *pointer_to(uint64_t address)
 {
-    uint64_t frame = kh_buddy_alloc_below(buddy, order, address_limit / PAGE_BYTES);
-    return frame == KH_BUDDY_NO_FRAME ? NULL : (void *)(frame * PAGE_BYTES);
+    return address == KH_NO_ADDRESS ? NULL : (void *)address;
 }
 
-void *frames_alloc(unsigned order)
+void *frames_alloc(size_t count)
 {
-    return frames_alloc_below(order, UINT64_MAX);
+    return pointer_to(kh_frames_alloc(frames, count));
 }
 
-void frames_free(void *frames, unsigned order)
+void *frames_alloc_below(size_t count, uint64_t limit)
 {
-    kh_buddy_free(buddy, (uintptr_t)frames / PAGE_BYTES, order);
+    return pointer_to(kh_frames_alloc_within(frames, count, 0, limit));
 }
 
-struct kh_buddy *frames_buddy(void)
+void frames_free(void *memory, size_t count)
 {
-    return buddy;
+    kh_frames_free(frames, (uintptr_t)memory, count);
+}
+
+struct kh_frames *kernel_frames(void)
+{
+    return frames;
 }
 
 uint64_t frames_total_bytes(void)

@@ -1,8 +1,5 @@
 #include "memory/kernel_heap.h"
 
-#include <kheap/source.h>
-
-#include "arch/layout.h"
 #include "arch/spinlock.h"
 #include "console/panic.h"
 #include "memory/cpus.h"
@@ -14,7 +11,6 @@ static struct kh_pool *pool;
 static struct kh_pool *records;
 static struct kh_debug *debug;
 static misuse_handler *on_misuse;
-static struct kh_buddy_source source;
 static bool has_caches;
 
 /* Taken in this order, and before the frame allocator's. */
@@ -33,23 +29,20 @@ static struct kh_hooks hooks_with(struct spinlock *lock)
     return (struct kh_hooks){spin_lock, spin_unlock, report_misuse, lock};
 }
 
-struct kh_pool_config kernel_pool_config(struct spinlock *lock)
+struct kh_pool *kernel_new_pool(struct spinlock *lock)
 {
-    struct kh_pool_config config = {.hooks = hooks_with(lock)};
-    kh_buddy_source_connect(&source, &config);
-    return config;
+    return kh_pool_init_on_frames(kernel_frames(), UINT64_MAX,
+                                  &(struct kh_pool_config){.hooks = hooks_with(lock)});
 }
 
 void kernel_heap_init(bool debugging, bool caching)
 {
-    static unsigned char records_control[KH_POOL_CONTROL_BYTES];
-    source = (struct kh_buddy_source){frames_buddy(), 0, PAGE_BYTES};
-    struct kh_pool_config config = kernel_pool_config(&pool_lock);
-    pool = kh_kmalloc_init(&config);
+    pool = kh_kmalloc_init_on_frames(kernel_frames(),
+                                     &(struct kh_pool_config){.hooks = hooks_with(&pool_lock)});
     has_caches = caching && kh_kmalloc_use_caches(&kernel_cpus) == KH_OK;
-
-    config = kernel_pool_config(&records_lock);
-    records = kh_pool_init(records_control, sizeof records_control, &config);
+    records = kernel_new_pool(&records_lock);
+    if (!records)
+        panic("no memory for the kernel's records");
     if (!debugging)
         return;
 

@@ -9,8 +9,8 @@ struct spinlock;
 void kernel_heap_init(bool debugging, bool caching);
 bool kernel_heap_has_caches(void);
 
-/* For another pool that is to be set up as kmalloc's is. */
-struct kh_pool_config kernel_pool_config(struct spinlock *lock);
+/* Another pool that is set up as kmalloc's is, for good. NULL if there is no frame for it. */
+struct kh_pool *kernel_new_pool(struct spinlock *lock);
 
 struct kh_pool *kernel_heap_pool(void);
 

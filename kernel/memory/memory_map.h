@@ -32,19 +32,8 @@ struct memory_map {
     struct region regions[MEMORY_MAP_CAPACITY]; /* by start; they may overlap */
 };
 
-struct frame_run {
-    uint64_t first;
-    uint64_t end;
-};
-
 /* Drops an empty region, and clips one that wraps. False if the map is full. */
 bool memory_map_add(struct memory_map *map, uint64_t start, uint64_t bytes, enum region_kind kind);
-
-/*
- * The lowest run of frames, at or above frame `from`, that lie wholly in a usable region and touch
- * no other kind. False if there is none.
- */
-bool memory_map_next_usable(const struct memory_map *map, uint64_t from, struct frame_run *run);
 
 const char *region_kind_name(enum region_kind kind);
 

@@ -11,8 +11,9 @@
 #include "memory/frames.h"
 #include "memory/kernel_heap.h"
 
-#define VMALLOC_START (UINT64_C(1) << 46) /* above any RAM */
-#define VMALLOC_BYTES (UINT64_C(1) << 45)
+#define VMALLOC_START   (UINT64_C(1) << 46) /* above any RAM */
+#define MOST_RUN_FRAMES 512U
+#define VMALLOC_BYTES   (UINT64_C(1) << 45)
 
 static struct kh_range *areas;
 static struct spinlock vmalloc_lock; /* over the areas and their page tables */
@@ -30,32 +31,32 @@ void vmalloc_init(void)
 /* Frees what is mapped from `address` on, up to the first gap. */
 static void unback(uintptr_t address, size_t pages)
 {
-    struct kh_buddy_block block;
     uint64_t physical;
     for (uintptr_t at = address; (physical = paging_translate(at)) != NOT_MAPPED;) {
-        kh_buddy_find(frames_buddy(), physical / PAGE_BYTES, &block);
-        frames_free((void *)physical, block.order);
-        at += (uintptr_t)PAGE_BYTES << block.order;
+        size_t count = kh_frames_count_at(kernel_frames(), physical);
+        frames_free((void *)physical, count);
+        at += count * PAGE_BYTES;
     }
     paging_unmap(address, pages);
 }
 
-/* Maps the largest blocks that there are, which keeps the work small. */
+/* Maps long runs while there are any, which keeps the work small. */
 static bool back(uintptr_t address, size_t pages)
 {
-    while (pages > 0) {
-        uint64_t most = MIN(pages, kh_buddy_largest_free(frames_buddy()));
-        unsigned order = kh_buddy_order(most / 2 + 1);
-        void *frames = frames_alloc(order);
+    for (size_t count = MOST_RUN_FRAMES; pages > 0;) {
+        count = MIN(count, pages);
+        void *frames = frames_alloc(count);
+        if (!frames && (count /= 2) > 0)
+            continue;
         if (!frames)
             return false;
-        if (!paging_map(address, (uintptr_t)frames, (size_t)1 << order)) {
-            paging_unmap(address, (size_t)1 << order);
-            frames_free(frames, order);
+        if (!paging_map(address, (uintptr_t)frames, count)) {
+            paging_unmap(address, count);
+            frames_free(frames, count);
             return false;
         }
-        address += (uintptr_t)PAGE_BYTES << order;
-        pages -= (size_t)1 << order;
+        address += count * PAGE_BYTES;
+        pages -= count;
     }
     return true;
 }
@@ -63,7 +64,7 @@ static bool back(uintptr_t address, size_t pages)
 void *vmalloc(size_t bytes)
 {
     size_t pages = bytes / PAGE_BYTES + (bytes % PAGE_BYTES != 0);
-    if (pages == 0 || pages > kh_buddy_free_frames(frames_buddy()))
+    if (pages == 0 || pages > kh_frames_free_count(kernel_frames()))
         return NULL;
 
     void *memory = NULL;

@@ -6,8 +6,6 @@
 #include "shell_glue/glue.h"
 #include "unit/harness.h"
 
-#define MOST_ORDERS 64
-
 static void run_memmap(struct script *script, const struct line *line)
 {
     const struct memory_map *map = &boot_info.memory;
@@ -23,19 +21,18 @@ static void run_memmap(struct script *script, const struct line *line)
 
 static void run_frames(struct script *script, const struct line *line)
 {
-    uint64_t free_blocks[MOST_ORDERS] = {0};
-    struct kh_buddy_block block;
     (void)line;
-    for (uint64_t frame = 0; kh_buddy_find(frames_buddy(), frame, &block);
-         frame += UINT64_C(1) << block.order)
-        free_blocks[block.order] += block.state == KH_BUDDY_FREE;
+    kh_frames_flush_cpu(kernel_frames());
+    struct kh_frames_stats stats = kh_frames_get_stats(kernel_frames());
+    size_t orders = COUNT_OF(stats.free_blocks);
+    while (orders > 0 && stats.free_blocks[orders - 1] == 0)
+        orders--;
 
     sink_text(script->out, "order   block KiB  free blocks\n");
-    for (unsigned order = 0; UINT64_C(1) << order <= kh_buddy_largest_free(frames_buddy()); order++)
+    for (unsigned order = 0; order < orders; order++)
         sink_printf(script->out, "%5u %11lu %12lu\n", order, (uint64_t)PAGE_BYTES / 1024 << order,
-                    free_blocks[order]);
-    sink_printf(script->out, "free frames: %lu of %lu\n", kh_buddy_free_frames(frames_buddy()),
-                frames_total_bytes() / PAGE_BYTES);
+                    stats.free_blocks[order]);
+    sink_printf(script->out, "free frames: %lu of %lu\n", stats.free_frames, stats.total_frames);
 }
 
 static void print_cache(void *out, const struct kh_cache_stats *cache)

@@ -32,7 +32,7 @@ void platform_release(void *memory)
 
 size_t platform_spare_bytes(void)
 {
-    return kh_buddy_free_frames(frames_buddy()) * PAGE_BYTES;
+    return kh_frames_free_count(kernel_frames()) * PAGE_BYTES;
 }
 
 uint64_t platform_total_bytes(void)

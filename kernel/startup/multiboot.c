@@ -184,11 +184,19 @@ static void parse_version2(struct parser *parser, uint64_t start)
     }
 }
 
+static bool has_usable_memory(const struct memory_map *map)
+{
+    for (size_t i = 0; i < map->count; i++) {
+        if (map->regions[i].kind == REGION_USABLE)
+            return true;
+    }
+    return false;
+}
+
 const char *multiboot_parse(struct boot_info *info, struct physical_memory memory, uint32_t magic,
                             uint32_t address)
 {
     struct parser parser = {info, memory, NULL};
-    struct frame_run run;
 
     memset(info, 0, sizeof *info);
     info->command_line = info->loader = "";
@@ -199,6 +207,6 @@ const char *multiboot_parse(struct boot_info *info, struct physical_memory memor
         parse_version2(&parser, address);
     _Static_assert(MOST_MODULES == 16, "the message gives the number");
     require(&parser, parser.modules <= MOST_MODULES, "there are too many modules: the most is 16");
-    require(&parser, memory_map_next_usable(&info->memory, 0, &run), "it lists no usable memory");
+    require(&parser, has_usable_memory(&info->memory), "it lists no usable memory");
     return parser.error;
 }

@@ -63,7 +63,7 @@ static const char *start_cpu(uint32_t apic_id, void *page)
     char *stack = vmalloc(STACK_BYTES);
     char *fault_stack = vmalloc(FAULT_STACK_BYTES);
     const char *failure = "there is too little memory";
-    if (stack && fault_stack && kh_buddy_free_frames(frames_buddy()) >= LEAST_SPARE_FRAMES) {
+    if (stack && fault_stack && kh_frames_free_count(kernel_frames()) >= LEAST_SPARE_FRAMES) {
         other_cpu_stack = stack + STACK_BYTES;
         other_cpu_fault_stack = fault_stack + FAULT_STACK_BYTES;
         if (comes_online(apic_id, page))
@@ -77,7 +77,7 @@ static const char *start_cpu(uint32_t apic_id, void *page)
 
 void smp_init(const struct acpi *acpi)
 {
-    void *page = frames_alloc_below(0, REAL_MODE_LIMIT);
+    void *page = frames_alloc_below(1, REAL_MODE_LIMIT);
     if (page)
         memcpy(page, trampoline, (uintptr_t)trampoline_end - (uintptr_t)trampoline);
     for (size_t i = 0; i < acpi->cpu_count && cpus_online() < MOST_CPUS; i++) {
@@ -87,7 +87,7 @@ void smp_init(const struct acpi *acpi)
             losses = (struct smp_losses){1, apic_id, failure};
     }
     if (page)
-        frames_free(page, 0);
+        frames_free(page, 1);
 }
 
 struct smp_losses smp_losses(void)

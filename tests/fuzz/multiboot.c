@@ -4,17 +4,6 @@
 #include "lib/string.h"
 #include "startup/options.h"
 
-#define PAGE_SHIFT 12
-
-static void check_run(const struct boot_info *info, const struct frame_run *run)
-{
-    for (size_t i = 0; i < info->memory.count; i++) {
-        const struct region *region = &info->memory.regions[i];
-        REQUIRE(region->kind == REGION_USABLE || region->end <= run->first << PAGE_SHIFT ||
-                region->start >= run->end << PAGE_SHIFT);
-    }
-}
-
 static void parse(const uint8_t *data, size_t size, uint32_t magic)
 {
     static struct boot_info info;
@@ -26,11 +15,9 @@ static void parse(const uint8_t *data, size_t size, uint32_t magic)
     REQUIRE(!*options.unknown || options.unknown[strlen(options.unknown) - 1] == '\n');
     for (size_t i = 0; i < info.module_count; i++)
         REQUIRE(info.modules[i].start <= info.modules[i].end && info.modules[i].end <= size);
-
-    struct frame_run run;
-    for (uint64_t from = 0; memory_map_next_usable(&info.memory, from, &run); from = run.end) {
-        REQUIRE(from <= run.first && run.first < run.end);
-        check_run(&info, &run);
+    for (size_t i = 0; i < info.memory.count; i++) {
+        const struct region *region = &info.memory.regions[i];
+        REQUIRE(region->start <= region->end && (i == 0 || region[-1].start <= region->start));
     }
 }
 

@@ -8,16 +8,13 @@
 #include "unit/environment.h"
 #include "unit/harness.h"
 
-#define ORDERS          40
 #define SCRIBBLED_LIMIT ((uint64_t)32 << 20) /* loaders put what they pass on far below this */
 
-static void count_free_blocks(uint64_t counts[ORDERS])
+static struct kh_frames_stats settled_stats(void)
 {
-    struct kh_buddy_block block;
-    memset(counts, 0, ORDERS * sizeof counts[0]);
-    for (uint64_t frame = 0; kh_buddy_find(frames_buddy(), frame, &block);
-         frame += UINT64_C(1) << block.order)
-        counts[block.order] += block.state == KH_BUDDY_FREE;
+    settled_spare_bytes();
+    kh_frames_flush_cpu(kernel_frames());
+    return kh_frames_get_stats(kernel_frames());
 }
 
 static uint64_t sum_what_the_loader_gave(void)
@@ -41,10 +38,11 @@ struct taken_run {
     uint64_t frames;
 };
 
+/* In order of address within each zone, which a CPU's stack would not keep to. */
 static struct taken_run *take_every_frame(void)
 {
     struct taken_run *run = NULL;
-    for (char *frame; (frame = frames_alloc(0)); run->frames++) {
+    for (char *frame; (frame = frames_alloc_below(1, UINT64_MAX)); run->frames++) {
         if ((uintptr_t)frame < SCRIBBLED_LIMIT)
             memset(frame, 0xa5, PAGE_BYTES);
         if (!run || frame != (char *)run + run->frames * PAGE_BYTES) {
@@ -55,6 +53,21 @@ static struct taken_run *take_every_frame(void)
     return run;
 }
 
+/* Whether no frame of any run touches a region that is not usable. */
+static bool avoid_reservations(const struct taken_run *run)
+{
+    const struct memory_map *map = &boot_info.memory;
+    for (; run; run = run->previous) {
+        for (const struct region *region = map->regions; region < map->regions + map->count;
+             region++) {
+            if (region->kind != REGION_USABLE && region->end > (uintptr_t)run &&
+                region->start < (uintptr_t)run + run->frames * PAGE_BYTES)
+                return false;
+        }
+    }
+    return true;
+}
+
 /* Returns how many frames there were. */
 static uint64_t give_back(struct taken_run *run)
 {
@@ -62,7 +75,7 @@ static uint64_t give_back(struct taken_run *run)
     for (struct taken_run held; run; run = held.previous) {
         held = *run;
         for (uint64_t i = 0; i < held.frames; i++)
-            frames_free((char *)run + i * PAGE_BYTES, 0);
+            frames_free((char *)run + i * PAGE_BYTES, 1);
         total += held.frames;
     }
     return total;
@@ -70,54 +83,40 @@ static uint64_t give_back(struct taken_run *run)
 
 static void every_frame_can_be_taken_and_given_back(void)
 {
-    uint64_t before[ORDERS];
-    uint64_t after[ORDERS];
-    uint64_t free_frames = kh_buddy_free_frames(frames_buddy());
+    CHECK(!frames_alloc(SIZE_MAX)); /* which drains the other CPUs */
+    struct kh_frames_stats before = settled_stats();
     uint64_t sum = sum_what_the_loader_gave();
-    count_free_blocks(before);
 
     struct taken_run *runs = take_every_frame();
-    uint64_t left = kh_buddy_free_frames(frames_buddy());
-    CHECK_EQUAL(give_back(runs), free_frames);
-    CHECK_EQUAL(left, 0);
-    count_free_blocks(after);
-    CHECK(memcmp(before, after, sizeof before) == 0);
+    uint64_t left = kh_frames_free_count(kernel_frames());
+    bool none_is_reserved = avoid_reservations(runs);
+    CHECK_EQUAL(give_back(runs), before.free_frames);
+    CHECK(left == 0 && none_is_reserved);
+    struct kh_frames_stats after = settled_stats();
+    CHECK(memcmp(before.free_blocks, after.free_blocks, sizeof before.free_blocks) == 0);
     CHECK_EQUAL(sum_what_the_loader_gave(), sum);
-    test_note("%lu frames", free_frames);
-}
-
-static void nothing_reserved_can_be_allocated(void)
-{
-    const struct memory_map *map = &boot_info.memory;
-    struct kh_buddy_block block;
-    for (const struct region *region = map->regions; region < map->regions + map->count; region++) {
-        uint64_t frame = region->start / PAGE_BYTES;
-        for (; region->kind != REGION_USABLE && frame * PAGE_BYTES < region->end &&
-               kh_buddy_find(frames_buddy(), frame, &block);
-             frame++)
-            CHECK_EQUAL(block.state, KH_BUDDY_RESERVED);
-    }
-    CHECK_EQUAL(kh_buddy_alloc_at(frames_buddy(), (uintptr_t)kernel_start / PAGE_BYTES, 0),
-                KH_NO_SPACE);
+    test_note("%lu frames", before.free_frames);
 }
 
 static void dma_frames_lie_below_their_limit(void)
 {
-    void *frames = frames_alloc_below(2, 16 << 20);
+    void *frames = frames_alloc_below(4, 16 << 20);
     CHECK(frames && (uintptr_t)frames + 4 * PAGE_BYTES <= 16 << 20);
-    CHECK(!frames_alloc_below(2, (uintptr_t)frames + 4 * PAGE_BYTES));
-    frames_free(frames, 2);
+    frames_free(frames, 4);
+    CHECK(!frames_alloc_below(1, PAGE_BYTES));
 }
 
 static void frames_above_4_gib_are_real(void)
 {
-    uint64_t frame = (BOOT_MAPPED_BYTES + (uintptr_t)kernel_start) / PAGE_BYTES;
-    if (kh_buddy_alloc_at(frames_buddy(), frame, 0) != KH_OK)
-        test_skip("no RAM above 4 GiB");
-    void *high = (void *)(frame * PAGE_BYTES);
+    char *high = frames_alloc(2);
+    bool is_high = (uintptr_t)high >= BOOT_MAPPED_BYTES;
     pattern_fill(high, PAGE_BYTES, 1);
-    CHECK(pattern_holds(high, PAGE_BYTES, 1) && !pattern_holds(kernel_start, PAGE_BYTES, 1));
-    frames_free(high, 0);
+    bool is_real =
+        pattern_holds(high, PAGE_BYTES, 1) && paging_translate((uintptr_t)high) == (uintptr_t)high;
+    frames_free(high, 2);
+    if (!is_high && frames_total_bytes() < BOOT_MAPPED_BYTES)
+        test_skip("no RAM above 4 GiB");
+    CHECK(is_high && is_real);
 }
 
 static void page_0_and_the_stack_guards_are_unmapped(void)
@@ -138,15 +137,14 @@ static void vmalloc_joins_scattered_frames_between_guards(void)
     size_t spare = settled_spare_bytes();
     void *frames[2 * SPARE];
     for (size_t i = 0; i < COUNT_OF(frames); i++)
-        frames[i] = frames_alloc(0);
+        frames[i] = frames_alloc(1);
     void *blocks = NULL;
-    for (uint64_t largest; (largest = kh_buddy_largest_free(frames_buddy()));) {
-        void **block = frames_alloc(kh_buddy_order(largest));
-        *block = blocks;
-        blocks = block;
+    for (size_t count = (size_t)1 << 20; count > 0; count /= 2) {
+        for (void **block; (block = frames_alloc(count)); blocks = block)
+            *block = blocks;
     }
     for (size_t i = 0; i < COUNT_OF(frames); i += 2)
-        frames_free(frames[i], 0);
+        frames_free(frames[i], 1);
 
     void *too_much = vmalloc((size_t)SPARE * PAGE_BYTES + 1);
     char *area = vmalloc(BYTES);
@@ -158,12 +156,10 @@ static void vmalloc_joins_scattered_frames_between_guards(void)
     vfree(area);
 
     for (size_t i = 1; i < COUNT_OF(frames); i += 2)
-        frames_free(frames[i], 0);
-    for (struct kh_buddy_block block;
-         blocks && kh_buddy_find(frames_buddy(), (uintptr_t)blocks / PAGE_BYTES, &block);) {
-        void *next = *(void **)blocks;
-        frames_free(blocks, block.order);
-        blocks = next;
+        frames_free(frames[i], 1);
+    for (void *next; blocks; blocks = next) {
+        next = *(void **)blocks;
+        frames_free(blocks, kh_frames_count_at(kernel_frames(), (uintptr_t)blocks));
     }
     CHECK(!too_much && intact && before == NOT_MAPPED && after == NOT_MAPPED);
     CHECK_EQUAL(paging_translate((uintptr_t)area), NOT_MAPPED);
@@ -178,8 +174,7 @@ static void a_failed_vmalloc_gives_everything_back(void)
     CHECK_EQUAL(settled_spare_bytes(), spare);
 }
 
-SUITE(frames, TEST(every_frame_can_be_taken_and_given_back),
-      TEST(nothing_reserved_can_be_allocated), TEST(dma_frames_lie_below_their_limit),
+SUITE(frames, TEST(every_frame_can_be_taken_and_given_back), TEST(dma_frames_lie_below_their_limit),
       TEST(frames_above_4_gib_are_real), TEST(page_0_and_the_stack_guards_are_unmapped),
       TEST(vmalloc_joins_scattered_frames_between_guards),
       TEST(a_failed_vmalloc_gives_everything_back));

@@ -1,51 +1,17 @@
-/* Boot information. Firmware maps come unsorted, overlapping and unaligned. */
+/* Boot information, and the map that is read from it. */
 #include "startup/multiboot.h"
-#include "unit/models.h"
+#include "unit/harness.h"
 
-#define PAGE   UINT64_C(4096)
-#define FRAMES 64
-
-static bool is_usable(const struct memory_map *map, uint64_t frame)
-{
-    bool inside = false;
-    for (const struct region *region = map->regions; region < map->regions + map->count; region++) {
-        if (region->kind == REGION_USABLE)
-            inside |= region->start <= frame * PAGE && (frame + 1) * PAGE <= region->end;
-        else if (region->start < (frame + 1) * PAGE && frame * PAGE < region->end)
-            return false;
-    }
-    return inside;
-}
-
-static void reserved_wins_and_usable_rounds_inward(void)
-{
-    struct memory_map *map = test_memory(sizeof *map);
-    struct choices choices = seeded_choices(1, SIZE_MAX);
-    for (int round = 0; round < 1000; round++) {
-        bool usable[2 * FRAMES] = {false};
-        struct frame_run run = {0, 0};
-        map->count = 0;
-        for (int i = 0; i < 8; i++)
-            memory_map_add(map, choose(&choices, FRAMES * 4) * PAGE / 4,
-                           choose(&choices, i % 2 ? 16 : FRAMES * 2) * PAGE / 4,
-                           i % 2 ? REGION_RESERVED : REGION_USABLE);
-        while (memory_map_next_usable(map, run.end, &run))
-            memset(&usable[run.first], true, (size_t)(run.end - run.first));
-        for (size_t frame = 0; frame < COUNT_OF(usable); frame++)
-            CHECK_EQUAL(usable[frame], is_usable(map, frame));
-    }
-}
+#define PAGE UINT64_C(4096)
 
 static void extreme_entries_do_not_wrap(void)
 {
     struct memory_map *map = test_memory(sizeof *map);
-    struct frame_run run;
     map->count = 0;
     memory_map_add(map, UINT64_MAX - 100, 4096, REGION_RESERVED);
     memory_map_add(map, UINT64_C(0xfd00000000), UINT64_C(3) << 32, REGION_RESERVED);
     memory_map_add(map, UINT64_C(4) << 30, PAGE, REGION_USABLE);
-    CHECK(memory_map_next_usable(map, 0, &run) && run.first == 1 << 20 && run.end == run.first + 1);
-    CHECK(!memory_map_next_usable(map, run.end, &run));
+    CHECK(map->regions[0].end == (UINT64_C(4) << 30) + PAGE && map->regions[2].end == UINT64_MAX);
     while (memory_map_add(map, 0, 1, REGION_RESERVED))
         continue;
     CHECK_EQUAL(map->count, MEMORY_MAP_CAPACITY);
@@ -70,17 +36,26 @@ static const char *parse(struct boot_info *info, uint32_t magic)
                            PAGE);
 }
 
+static bool is_usable(const struct memory_map *map, uint64_t frame)
+{
+    bool inside = false;
+    for (const struct region *region = map->regions; region < map->regions + map->count; region++) {
+        if (region->kind == REGION_USABLE)
+            inside |= region->start <= frame * PAGE && (frame + 1) * PAGE <= region->end;
+        else if (region->start < (frame + 1) * PAGE && frame * PAGE < region->end)
+            return false;
+    }
+    return inside;
+}
+
 /* Usable RAM is pages 0 to 15, with the information in page 1, a module in 4 and a hole in 9. */
 static void expect_the_machine(struct boot_info *info, uint32_t magic)
 {
-    static const struct frame_run expected[] = {{0, 1}, {2, 4}, {5, 9}, {10, 16}};
-    struct frame_run run = {0, 0};
     CHECK(!parse(info, magic) && strcmp(info->command_line, "go") == 0);
     CHECK(info->module_count == 1 && info->modules[0].end == 4 * PAGE + 9);
-    for (size_t i = 0; i < COUNT_OF(expected); i++) {
-        CHECK(memory_map_next_usable(&info->memory, run.end, &run));
-        CHECK(run.first == expected[i].first && run.end == expected[i].end);
-    }
+    for (uint64_t frame = 0; frame < 20; frame++)
+        CHECK_EQUAL(is_usable(&info->memory, frame),
+                    frame < 16 && frame != 1 && frame != 4 && frame != 9);
 }
 
 static void version_1_entries_have_their_own_stride(void)
@@ -124,6 +99,5 @@ static void the_newer_acpi_tag_wins_even_after_too_many_modules(void)
 }
 
 SUITE(memmap, TEST(the_newer_acpi_tag_wins_even_after_too_many_modules),
-      TEST(reserved_wins_and_usable_rounds_inward), TEST(extreme_entries_do_not_wrap),
-      TEST(version_1_entries_have_their_own_stride),
+      TEST(extreme_entries_do_not_wrap), TEST(version_1_entries_have_their_own_stride),
       TEST(version_2_entries_have_the_stated_stride));
