@@ -1,12 +1,14 @@
-"""bench.py [allocators|pool|caches|runner]: what `make bench` runs. A missed target is shown, not an error."""
+"""bench.py [allocators|pool|caches|frames|runner]: what `make bench` runs. A missed target is shown, not an error."""
 import sys
 
 import allocators
 import caches
 import commands
+import physical
 import pool
 
-PARTS = {"allocators": allocators.run, "pool": pool.run, "caches": caches.run, "runner": commands.run}
+PARTS = {"allocators": allocators.run, "pool": pool.run, "caches": caches.run, "frames": physical.run,
+         "runner": commands.run}
 
 
 def main() -> None:

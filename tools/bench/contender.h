@@ -60,6 +60,6 @@ extern const struct contender heap_contender, kmalloc_contender, whole_source_co
     locked_buddy_contender;
 extern const struct contender dlmalloc_contender, unlocked_dlmalloc_contender, nano_contender,
     glibc_contender, mimalloc_contender;
-extern const struct contender free_list_contender;
+extern const struct contender free_list_contender, frames_contender;
 
 #endif

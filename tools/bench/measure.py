@@ -16,13 +16,19 @@ RELEASE = BUILD / "release" / "build"  # the last release, if the history has it
 KHEAP = [sys.executable, str(TREE / "tools" / "kheap")]
 
 
+def unpack(name: str) -> str:
+    """One of the traces that the project keeps. Returns its path."""
+    path = (BUILD / name).with_suffix("")
+    path.write_bytes(lzma.decompress((TREE / "tools" / "bench" / "traces" / name).read_bytes()))
+    return str(path)
+
+
 def real_traces() -> dict[str, str]:
     """Paths by name."""
     paths = {}
     for packed in sorted((TREE / "tools" / "bench" / "traces").glob("*.rep.xz")):
-        paths[packed.name.split(".")[0]] = path = BUILD / packed.stem
-        path.write_bytes(lzma.decompress(packed.read_bytes()))
-    return {name: str(path) for name, path in paths.items()} | _recordings(programs.COMMANDS)
+        paths[packed.name.split(".")[0]] = unpack(packed.name)
+    return paths | _recordings(programs.COMMANDS)
 
 
 def small_traces() -> dict[str, str]:
@@ -86,6 +92,11 @@ def pattern(name: str, source: str, caches: bool = False) -> tuple[int, float]:
     """The most instructions in one call, and the pattern's own figure."""
     worst, figure = _replay("replay-tally", "pattern", name, source, *["caches"] * caches)[source]
     return int(worst), figure
+
+
+def frames(name: str, number: int, program: str = "replay") -> list[float]:
+    """One of the figures in frames.h."""
+    return _replay(program, "frames", name, str(number))[name]
 
 
 def threads(preload: str, *arguments: str) -> tuple[float, float]:

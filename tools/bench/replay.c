@@ -8,14 +8,15 @@
  *   lock    the percentage of calls that take a pool's lock, then the ns that it is held a time
  *
  * replay pattern NAME SOURCE [caches]   runs one of patterns.c, in tally.py's build.
+ * replay frames NAME NUMBER             prints one of the figures in frames.h.
  */
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
-#include <time.h>
 
 #include "contender.h"
+#include "frames.h"
 #include "patterns.h"
 
 #define ROUNDS           15
@@ -27,12 +28,22 @@ static unsigned char *arena;
 
 static const struct contender *contender_named(const char *name)
 {
-    static const struct contender *const all[] = {
-        &heap_contender,          &kmalloc_contender,           &whole_source_contender,
-        &dlmalloc_contender,      &unlocked_dlmalloc_contender, &nano_contender,
-        &glibc_contender,         &mimalloc_contender,          &buddy_contender,
-        &free_list_contender,     &locked_heap_contender,       &cached_contender,
-        &shared_caches_contender, &locked_buddy_contender,      NULL};
+    static const struct contender *const all[] = {&heap_contender,
+                                                  &kmalloc_contender,
+                                                  &whole_source_contender,
+                                                  &dlmalloc_contender,
+                                                  &unlocked_dlmalloc_contender,
+                                                  &nano_contender,
+                                                  &glibc_contender,
+                                                  &mimalloc_contender,
+                                                  &buddy_contender,
+                                                  &free_list_contender,
+                                                  &locked_heap_contender,
+                                                  &cached_contender,
+                                                  &shared_caches_contender,
+                                                  &locked_buddy_contender,
+                                                  &frames_contender,
+                                                  NULL};
     for (size_t i = 0; all[i]; i++) {
         if (strcmp(all[i]->name, name) == 0)
             return all[i];
@@ -79,13 +90,6 @@ static void free_leftovers(const struct contender *contender)
         }
         trace.slots[last.id] = NULL;
     }
-}
-
-static double nanoseconds(void)
-{
-    struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC, &now);
-    return (double)now.tv_sec * 1e9 + (double)now.tv_nsec;
 }
 
 static int ascending(const void *a, const void *b)
@@ -207,9 +211,13 @@ static void measure_lock(const struct contender *contender)
 int main(int argc, char **argv)
 {
     if (argc < 4 || argc - 3 > MOST_CONTENDERS)
-        die("usage: replay time|count|memory|worst|lock|pattern WORKLOAD CONTENDER...");
+        die("usage: replay time|count|memory|worst|lock|pattern|frames WORKLOAD CONTENDER...");
     if (strcmp(argv[1], "pattern") == 0) {
         run_pattern(argv[2], argv[3], argc > 4);
+        return 0;
+    }
+    if (strcmp(argv[1], "frames") == 0) {
+        print_frames_figure(argv[2], (unsigned)strtoul(argv[3], NULL, 10));
         return 0;
     }
     const struct contender *first = contender_named(argv[3]);

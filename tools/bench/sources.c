@@ -8,7 +8,7 @@
 
 #define FRAMES (ARENA_BYTES / FRAME_BYTES)
 
-uint64_t instruction_tally;
+uint64_t instruction_tally, clearing_tally;
 struct kh_hooks watching_hooks;
 extern const char tally_is_on __attribute__((weak));
 
@@ -19,6 +19,7 @@ void *tally_memset(void *memory, int byte, size_t bytes);
 void *tally_memset(void *memory, int byte, size_t bytes)
 {
     instruction_tally += bytes / 4;
+    clearing_tally += bytes / 4;
     return memset(memory, byte, bytes);
 }
 
@@ -40,6 +41,14 @@ static void *alloc_aside(void *context, size_t bytes)
 {
     uint64_t tally = instruction_tally;
     void *memory = plain.frames.alloc(context, bytes);
+    instruction_tally = tally;
+    return memory;
+}
+
+static void *alloc_run_aside(void *context, size_t bytes, size_t alignment)
+{
+    uint64_t tally = instruction_tally;
+    void *memory = plain.alloc_run(context, bytes, alignment);
     instruction_tally = tally;
     return memory;
 }
@@ -103,6 +112,7 @@ struct kh_pool *start_default_pool(unsigned char *arena, enum source_kind kind)
         config.frames.alloc = plain.frames.alloc ? alloc_aside : NULL;
         config.frames.free = plain.frames.free ? free_aside : NULL;
         config.free_part = plain.free_part ? free_aside : NULL;
+        config.alloc_run = plain.alloc_run ? alloc_run_aside : NULL;
         config.alloc_at = plain.alloc_at ? alloc_at_aside : NULL;
     }
     struct kh_pool *pool = kh_kmalloc_init(&config);

@@ -22,6 +22,9 @@ enum source_kind {
 /* Counted by the build that tally.py makes. What the frame source does is left out. */
 extern uint64_t instruction_tally;
 
+/* The part of that which memset has added since the program began. */
+extern uint64_t clearing_tally;
+
 /* If set before a pool is started, these stand in for its spinlock. */
 extern struct kh_hooks watching_hooks;
 

@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <time.h>
 
 #include "loads.h"
 
@@ -20,6 +21,13 @@ void die(const char *message)
 {
     (void)fprintf(stderr, "replay: %s\n", message);
     exit(1);
+}
+
+double nanoseconds(void)
+{
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return (double)now.tv_sec * 1e9 + (double)now.tv_nsec;
 }
 
 void *map_pages(size_t bytes)

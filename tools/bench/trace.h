@@ -38,6 +38,8 @@ struct trace load_trace(const char *name);
 /* Zeroed pages that come from no allocator under test. */
 void *map_pages(size_t bytes);
 
+double nanoseconds(void);
+
 _Noreturn void die(const char *message);
 
 #endif

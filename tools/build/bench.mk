@@ -50,7 +50,7 @@ $(BUILD)/bench/threads: $(call objects,bench,tools/bench/threads/main.c)
 
 .PHONY: bench
 
-bench: ## Measure against other allocators, and time the runner; BENCH=allocators|pool|caches|runner for one
+bench: ## Measure against other allocators, and time the runner; BENCH=allocators|pool|caches|frames|runner for one
 	$(call need,run host bench)
 	@$(MAKE) $(AGAIN) all $(HOST_LIBRARIES) $(REPLAYS) $(BUILD)/bench/threads
 	@$(PYTHON) tools/bench/bench.py $(BENCH)
