@@ -8,17 +8,19 @@
 #define LIMIT        ((size_t)16 << 20)
 #define LINE         ((size_t)64)
 
-void set_up_dma(struct kh_buddy *buddy, uintptr_t direct_map, struct kh_hooks hooks);
+void set_up_dma(struct kh_frames *frames, struct kh_hooks hooks);
 void *dma_alloc(size_t bytes);
 struct kh_pool *the_dma_pool(void);
 
 int main(void)
 {
-    static char metadata[16384];
     static char *buffers[30000];
     char *memory = aligned_alloc(MEMORY_BYTES, MEMORY_BYTES);
-    struct kh_buddy *buddy = kh_buddy_init(metadata, sizeof metadata, MEMORY_BYTES / 4096, NULL);
-    set_up_dma(buddy, (uintptr_t)memory, (struct kh_hooks){NULL, NULL, NULL, NULL});
+    struct kh_memory_range range = {0, MEMORY_BYTES, KH_MEMORY_USABLE};
+    struct kh_frames *frames = kh_frames_init(&(struct kh_frames_config){
+        .ranges = &range, .range_count = 1, .direct_map = (uintptr_t)memory});
+    uint64_t high_frames = kh_frames_free_count(frames) - LIMIT / 4096;
+    set_up_dma(frames, (struct kh_hooks){NULL, NULL, NULL, NULL});
     REQUIRE(!dma_alloc(SIZE_MAX));
 
     /* The device overwrites every line that a buffer touches. */
@@ -29,7 +31,7 @@ int main(void)
         memset(memory + offset / LINE * LINE, 0xee,
                (offset % LINE + bytes + LINE - 1) / LINE * LINE);
     }
-    REQUIRE(count > 15000 && kh_buddy_free_frames(buddy) >= (MEMORY_BYTES - LIMIT) / 4096);
+    REQUIRE(count > 15000 && kh_frames_free_count(frames) >= high_frames - 1);
     REQUIRE(kh_pool_check(the_dma_pool()) == KH_OK);
 
     /* Nor does the allocator write to the lines of a buffer, while its neighbours go. */

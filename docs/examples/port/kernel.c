@@ -1,4 +1,4 @@
-/* A whole i686 Multiboot kernel with kmalloc, from kheap.c and kheap.h alone. */
+/* A whole i686 Multiboot kernel with frames and kmalloc, from kheap.c and kheap.h alone. */
 #include "kheap.h"
 
 #define COM1        0x3f8
@@ -8,13 +8,20 @@
 
 #define MULTIBOOT_MAGIC 0x1badb002
 #define WANT_MEMORY     2
-#define UPPER_MEMORY    0x100000
+#define AVAILABLE_RAM   1
+#define MOST_RANGES     64
 
 __attribute__((section(".multiboot"), used)) static const uint32_t multiboot_header[] = {
     MULTIBOOT_MAGIC, WANT_MEMORY, -(uint32_t)(MULTIBOOT_MAGIC + WANT_MEMORY)};
 
 struct multiboot_info {
-    uint32_t flags, lower_kib, upper_kib;
+    uint32_t unused[11], map_bytes, map_address;
+};
+
+struct __attribute__((packed)) multiboot_entry {
+    uint32_t bytes_after; /* of this entry */
+    uint64_t start, bytes;
+    uint32_t type;
 };
 
 extern char kernel_end[];
@@ -68,12 +75,26 @@ static void report(void *context, const struct kh_report *misuse)
     print("\n");
 }
 
+/* Step 3: hand over the loader's map. There is no paging, so RAM is at its own address. */
+static struct kh_frames *start_frames(const struct multiboot_info *info)
+{
+    struct kh_memory_range ranges[MOST_RANGES] = {{0, (uintptr_t)kernel_end, KH_MEMORY_RESERVED}};
+    size_t count = 1;
+    for (uint32_t at = 0; at < info->map_bytes && count < MOST_RANGES; count++) {
+        const struct multiboot_entry *entry = (const void *)(info->map_address + at);
+        ranges[count] =
+            (struct kh_memory_range){entry->start, entry->bytes, entry->type == AVAILABLE_RAM};
+        at += entry->bytes_after + sizeof entry->bytes_after;
+    }
+    return kh_frames_init(
+        &(struct kh_frames_config){.ranges = ranges, .range_count = count, .hooks.report = report});
+}
+
 void kernel_main(const struct multiboot_info *info)
 {
-    /* Step 3: give kmalloc memory. Read what the loader left first: it may lie in that memory. */
-    size_t bytes = UPPER_MEMORY + info->upper_kib * 1024 - (uintptr_t)kernel_end;
-    struct kh_pool *pool = kh_kmalloc_init(&(struct kh_pool_config){.hooks.report = report});
-    kh_pool_add_region(pool, kernel_end, bytes);
+    struct kh_frames *frames = start_frames(info);
+    struct kh_pool *pool = kh_kmalloc_init_on_frames(frames, NULL);
+    uint64_t page_table = kh_frames_alloc(frames, 1);
 
     char *greeting = memcpy(kmalloc(8), "hello, ", 8);
     char *blocker = kmalloc(100);
@@ -85,7 +106,8 @@ void kernel_main(const struct multiboot_info *info)
     kfree(blocker);
     kfree(greeting);
 
-    bool clean = kh_pool_check(pool) == KH_OK && kh_pool_get_stats(pool).used_bytes == 0;
+    bool clean = kh_frames_free(frames, page_table, 1) == KH_OK && kh_pool_check(pool) == KH_OK &&
+                 kh_pool_get_stats(pool).used_bytes == 0;
     print(clean ? "the heap is sound and empty\n" : "the heap is not as it should be\n");
     out(DEBUG_EXIT, clean ? 0x10 : 0x11);
     for (;;)
