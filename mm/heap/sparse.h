@@ -81,17 +81,6 @@ KH_INLINE size_t sparse_bytes_for(size_t want, size_t alignment)
     return want + OVERHEAD + alignment;
 }
 
-/* Every block lies between these two. */
-KH_INLINE uintptr_t sparse_end(const struct kh_heap *heap)
-{
-    return (uintptr_t)heap->base + heap->size;
-}
-
-KH_INLINE uintptr_t sparse_start(const struct kh_heap *heap)
-{
-    return (uintptr_t)heap->base;
-}
-
 /* Whether an address lies in a block. */
 KH_INLINE bool sparse_holds(const struct kh_heap *heap, uintptr_t address)
 {
@@ -99,13 +88,13 @@ KH_INLINE bool sparse_holds(const struct kh_heap *heap, uintptr_t address)
     return offset < heap->size && offset < run_at(heap, offset)->high;
 }
 
-/* The largest request that would succeed. */
 /* The bytes of blocks, when all its pages are present. */
 KH_INLINE size_t sparse_span(const struct kh_heap *heap)
 {
     return heap->size;
 }
 
+/* The largest request that would succeed. */
 KH_INLINE size_t sparse_room(const struct kh_heap *heap)
 {
     return largest_request(heap);
