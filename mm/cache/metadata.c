@@ -7,7 +7,7 @@
 
 #define LINE_BYTES        ((size_t)64)
 #define RESERVE_LINES     26U /* a descriptor and two leaves of the page map */
-#define LEAST_CHUNK_LINES 16U
+#define LEAST_CHUNK_LINES 8U
 #define MOST_CHUNK_LINES  59U /* with the rest of a chunk, these fit in an arena of one page */
 
 /* Its lines start at the next multiple of their size. */
@@ -55,11 +55,11 @@ static void set_free_lines(struct chunk *chunk, uint64_t lines)
     avl_reweigh(&chunk->node, longest);
 }
 
-/* Chunks grow with their number, so that a small pool spends little on them. */
+/* A chunk is about a 64th of the pool, so that a small pool spends little on them. */
 static struct chunk *add_chunk(struct kh_pool *pool, size_t least_lines, bool insist)
 {
     struct avl_tree *tree = &pool->caches.metadata;
-    size_t usual = LEAST_CHUNK_LINES * (1 + (size_t)(tree->root ? tree->root->height : 0));
+    size_t usual = LEAST_CHUNK_LINES + pool->supply.held_bytes / (64 * LINE_BYTES);
     size_t lines = kh_max(kh_min(usual, MOST_CHUNK_LINES), least_lines);
     struct chunk *chunk = kh_pool_allocate_in_arena(pool, chunk_bytes(lines), 1, false);
     if (!chunk)
