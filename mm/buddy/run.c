@@ -90,11 +90,16 @@ static uint64_t find_among_runs(const struct kh_buddy *buddy, const struct run_r
     return KH_BUDDY_NO_FRAME;
 }
 
-/* Each piece is the largest aligned block that fits in what is left. */
+/* A run is taken in pieces, each the largest aligned block that fits in what is left. */
+static unsigned piece_order(uint64_t frame, uint64_t end)
+{
+    return kh_lowest_bit(frame | UINT64_C(1) << kh_highest_bit(end - frame));
+}
+
 static void take_pieces(struct kh_buddy *buddy, uint64_t frame, uint64_t end)
 {
     while (frame < end) {
-        unsigned order = kh_lowest_bit(frame | UINT64_C(1) << kh_highest_bit(end - frame));
+        unsigned order = piece_order(frame, end);
         kh_buddy_take(buddy, frame, order);
         frame += UINT64_C(1) << order;
     }
@@ -123,4 +128,17 @@ bool kh_buddy_take_run_at(struct kh_buddy *buddy, uint64_t first, uint64_t count
         return false;
     take_pieces(buddy, first, first + count);
     return true;
+}
+
+/* As a rule each piece is still a block, and otherwise freeing it as one changes nothing. */
+void kh_buddy_give_run(struct kh_buddy *buddy, uint64_t first, uint64_t count)
+{
+    for (uint64_t frame = first, end = first + count; frame < end;) {
+        unsigned order = piece_order(frame, end);
+        if (kh_buddy_give_back(buddy, frame, order) != KH_OK) {
+            kh_buddy_free_part(buddy, frame, end - frame);
+            return;
+        }
+        frame += UINT64_C(1) << order;
+    }
 }

@@ -23,6 +23,9 @@ KH_PRIVATE uint64_t kh_buddy_take_run(struct kh_buddy *buddy, const struct run_r
 /* Takes those frames if they are all free. */
 KH_PRIVATE bool kh_buddy_take_run_at(struct kh_buddy *buddy, uint64_t first, uint64_t count);
 
+/* A quicker kh_buddy_free_part, for a buddy that has no hooks. */
+KH_PRIVATE void kh_buddy_give_run(struct kh_buddy *buddy, uint64_t first, uint64_t count);
+
 /* The lowest free block of that order that starts at or above `from`, or KH_BUDDY_NO_FRAME. */
 KH_PRIVATE uint64_t kh_buddy_next_block(const struct kh_buddy *buddy, uint64_t from,
                                         unsigned order);

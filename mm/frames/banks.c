@@ -62,11 +62,7 @@ void kh_banks_give(struct kh_frames *frames, const struct bank *bank, uint64_t f
                    uint64_t count)
 {
     kh_memset(state_of_frame(bank, first), ITEM_SHARED, (size_t)count);
-
-    /* The first call is for the usual case of one whole block, and changes nothing if it fails. */
-    if (!kh_is_power_of_two(count) ||
-        kh_buddy_give_back(bank->buddy, first - bank->base, kh_lowest_bit(count)) != KH_OK)
-        kh_buddy_free_part(bank->buddy, first - bank->base, count);
+    kh_buddy_give_run(bank->buddy, first - bank->base, count);
     note_free(frames, first + count - 1);
 }
 
