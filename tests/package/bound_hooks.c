@@ -3,12 +3,12 @@
 
 #include "require.h"
 
-static unsigned locks, entries, depth;
+static unsigned times_locked, times_entered, nesting;
 
-#define KH_LOCK(context)             (locks++, ++*(unsigned *)(context))
+#define KH_LOCK(context)             (times_locked++, ++*(unsigned *)(context))
 #define KH_UNLOCK(context, saved)    REQUIRE((saved) == (*(unsigned *)(context))--)
-#define KH_ENTER_CPU(context, cpu)   (entries++, *(cpu) = 1, ++depth)
-#define KH_LEAVE_CPU(context, saved) REQUIRE((saved) == depth--)
+#define KH_ENTER_CPU(context, cpu)   (times_entered++, *(cpu) = 1, ++nesting)
+#define KH_LEAVE_CPU(context, saved) REQUIRE((saved) == nesting--)
 
 #include "kheap.c" /* NOLINT(bugprone-suspicious-include): this is how the macros reach it */
 
@@ -32,20 +32,20 @@ static void never_leave(void *context, uintptr_t saved)
 int main(void)
 {
     static char memory[2][1 << 16];
-    struct kh_hooks hooks = {never_lock, never_leave, NULL, &depth};
+    struct kh_hooks hooks = {never_lock, never_leave, NULL, &nesting};
     kh_pool_add_region(kh_kmalloc_init(&(struct kh_pool_config){.hooks = hooks}), memory[0],
                        sizeof memory[0]);
-    kh_kmalloc_use_caches(&(struct kh_cpus){2, never_enter, never_leave, &depth});
+    kh_kmalloc_use_caches(&(struct kh_cpus){2, never_enter, never_leave, &nesting});
     for (int i = 0; i < 1000; i++)
         kfree(kmalloc(40));
-    REQUIRE(entries >= 2000 && locks > 0 && locks < 50 && depth == 0);
+    REQUIRE(times_entered >= 2000 && times_locked > 0 && times_locked < 50 && nesting == 0);
 
     /* An allocator without a lock hook takes no lock. */
-    locks = 0;
-    REQUIRE(kh_heap_alloc(kh_heap_init(memory[1], sizeof memory[1]), 8) && locks == 0);
+    times_locked = 0;
+    REQUIRE(kh_heap_alloc(kh_heap_init(memory[1], sizeof memory[1]), 8) && times_locked == 0);
     REQUIRE(kh_heap_alloc(
         kh_heap_init_with(memory[1], sizeof memory[1], &(struct kh_heap_options){.hooks = hooks}),
         8));
-    REQUIRE(locks == 1);
+    REQUIRE(times_locked == 1);
     return 0;
 }

@@ -26,7 +26,7 @@ def run() -> None:
                  ["The same on a locked kh_buddy", f"{buddy[0]:.1f}", f"{buddy[1]:.0f}", "100%"]])
 
     rounds = [[measure.frames("threads", count)[0] for count in (1, 2)] for _ in range(ROUNDS)]
-    one, two = map(median, zip(*rounds))
+    one, two = (median(rates[column] for rates in rounds) for column in (0, 1))
     bytes_a_frame, set_up = measure.frames("set-up", 64, "replay-tally")
     few, many = (measure.frames("scraps", count, "replay-tally")[0] for count in (10_000, 100_000))
     print_table("Frames, other figures", ["", "measured"], [
