@@ -190,6 +190,27 @@ static void slabs_come_from_regions_and_lone_frames(void)
     }
 }
 
+/* The slab has the last frame, and the arena runs out at its descriptor or at the page map. */
+static void a_slab_goes_back_if_it_cannot_be_described(void)
+{
+    unsigned outcomes = 0;
+    for (size_t room = 8; room < 2400; room += 200) {
+        struct test_pool *test = cache_pool(16 * KIB, NULL);
+        kh_buddy_reserve(test->buddy, 3, 1);
+        struct kh_cache *cache = plain_cache(test->pool, 64);
+        void *filler = kh_pool_alloc(test->pool, kh_pool_get_stats(test->pool).largest_free - room);
+        void *object = kh_cache_alloc(cache);
+        outcomes |= object ? 1 : 2;
+        CHECK(kh_cache_get_stats(cache).slabs == (object != NULL) &&
+              kh_pool_check(test->pool) == KH_OK);
+        CHECK(kh_cache_free(cache, object) == KH_OK && kh_pool_free(test->pool, filler) == KH_OK);
+        CHECK_EQUAL(kh_cache_destroy(cache), KH_OK);
+        kh_pool_trim(test->pool);
+        CHECK_EQUAL(kh_buddy_free_frames(test->buddy), 3);
+    }
+    CHECK_EQUAL(outcomes, 3);
+}
+
 static void destroying_reports_each_leak_and_keeps_the_cache(void)
 {
     struct test_pool *test = cache_pool(256 * KIB, &spy_cpus);
@@ -244,5 +265,6 @@ static void a_cpu_takes_no_lock_for_its_own_stack(void)
 SUITE(cache, TEST(every_size_and_alignment), TEST(bad_configs_are_refused),
       TEST(objects_are_constructed_once), TEST(a_slab_under_construction_has_no_objects),
       TEST(slabs_grow_with_the_cache_and_go_back), TEST(slabs_come_from_regions_and_lone_frames),
+      TEST(a_slab_goes_back_if_it_cannot_be_described),
       TEST(destroying_reports_each_leak_and_keeps_the_cache), TEST(a_cache_supplies_what_fits),
       TEST(a_cpu_takes_no_lock_for_its_own_stack));
