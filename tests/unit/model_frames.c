@@ -19,6 +19,7 @@ struct model {
     struct kh_frames *frames;
     unsigned shift;
     bool has_cpus;
+    size_t free_frames;
     struct kh_memory_range ranges[RANGES];
     uint8_t states[FRAMES];
     uint16_t counts[FRAMES]; /* of the allocation that starts there */
@@ -62,6 +63,14 @@ static enum state state_in_map(const struct model *model, size_t index)
     return !is_ram ? RESERVED : is_later ? LATER : FREE;
 }
 
+static void set_states(struct model *model, size_t index, size_t count, enum state state)
+{
+    for (; count > 0; count--, index++) {
+        model->free_frames += (size_t)(state == FREE) - (model->states[index] == FREE);
+        model->states[index] = (uint8_t)state;
+    }
+}
+
 /* The last frame of each window stays reserved, so that no run goes from one to the next. */
 static void choose_map(struct model *model, struct choices *choices)
 {
@@ -75,7 +84,7 @@ static void choose_map(struct model *model, struct choices *choices)
             ((uint64_t)choose(choices, most + 1) << model->shift) / 4, (enum kh_memory_kind)kind};
     }
     for (size_t index = 0; index < FRAMES; index++)
-        model->states[index] = (uint8_t)state_in_map(model, index);
+        set_states(model, index, 1, state_in_map(model, index));
 }
 
 static bool run_is_free(const struct model *model, size_t index, size_t count)
@@ -94,9 +103,12 @@ static unsigned zone_of(uint64_t address)
 static unsigned best_run(const struct model *model, size_t count, uint64_t alignment,
                          uint64_t limit)
 {
-    for (size_t index = FRAMES; index-- > 0;) {
+    for (size_t index = FRAMES, free_from_here = 0; index-- > 0;) {
+        free_from_here = model->states[index] == FREE ? free_from_here + 1 : 0;
+        if (free_from_here < count)
+            continue;
         uint64_t address = address_at(model, index);
-        if (run_is_free(model, index, count) && (address & (alignment - 1)) == 0 &&
+        if ((address & (alignment - 1)) == 0 &&
             address + ((uint64_t)count << model->shift) <= limit)
             return zone_of(address) + 1;
     }
@@ -116,7 +128,7 @@ static bool allocate(struct model *model, size_t count, uint64_t alignment, uint
     CHECK(address == address_at(model, index) && run_is_free(model, index, count));
     CHECK((address & (alignment - 1)) == 0 && address + ((uint64_t)count << model->shift) <= limit);
     CHECK(model->has_cpus || zone_of(address) + 1 == best || (count > 1 && zone_of(address) == 1));
-    memset(&model->states[index], USED, count);
+    set_states(model, index, count, USED);
     model->counts[index] = (uint16_t)count;
     return true;
 }
@@ -138,7 +150,7 @@ static void try_to_free(struct model *model, size_t index, size_t count)
     CHECK_EQUAL(kh_frames_free(model->frames, address_at(model, index), count), expected);
     CHECK_EQUAL(spy.reports, expected != KH_OK);
     if (expected == KH_OK) {
-        memset(&model->states[index], FREE, count);
+        set_states(model, index, count, FREE);
         model->counts[index] = 0;
     }
 }
@@ -155,7 +167,7 @@ static void try_to_release(struct model *model, size_t index, size_t count)
                                   ((uint64_t)count << model->shift) + 1),
                 expected);
     for (size_t i = index; i < index + count && expected == KH_OK; i++)
-        model->states[i] = model->states[i] == LATER ? FREE : RESERVED;
+        set_states(model, i, 1, model->states[i] == LATER ? FREE : RESERVED);
 }
 
 static void step(struct model *model, struct choices *choices)
@@ -182,10 +194,7 @@ static void step(struct model *model, struct choices *choices)
     } else {
         try_to_release(model, index, count);
     }
-    uint64_t free_frames = 0;
-    for (index = 0; index < FRAMES; index++)
-        free_frames += model->states[index] == FREE;
-    CHECK_EQUAL(kh_frames_free_count(model->frames), free_frames);
+    CHECK_EQUAL(kh_frames_free_count(model->frames), model->free_frames);
 }
 
 /* Returns whether the map can work. */
@@ -211,8 +220,19 @@ static bool start(struct model *model)
     size_t count = (size_t)((stats.metadata_bytes - 1) >> model->shift) + 1;
     CHECK(first < WINDOW_FRAMES && run_is_free(model, first, count) &&
           stats.free_frames == stats.total_frames);
-    memset(&model->states[first], RESERVED, count);
+    set_states(model, first, count, RESERVED);
     return true;
+}
+
+static void take_every_frame(struct model *model)
+{
+    for (uint64_t address; (address = kh_frames_alloc(model->frames, 1)) != KH_NO_ADDRESS;) {
+        uint8_t *state = &model->states[index_at(model, address)];
+        CHECK_EQUAL(*state, FREE);
+        *state = USED;
+        spy.cpu = (spy.cpu + 1) % SPY_CPUS;
+    }
+    CHECK_EQUAL(best_run(model, 1, 1, UINT64_MAX), 0);
 }
 
 void compare_frames(struct choices *choices, uint32_t bits)
@@ -224,8 +244,7 @@ void compare_frames(struct choices *choices, uint32_t bits)
     if (start(model)) {
         while (choices->left > 0)
             step(model, choices);
-        while (allocate(model, 1, 1, UINT64_MAX))
-            spy.cpu = (spy.cpu + 1) % SPY_CPUS;
+        take_every_frame(model);
     }
     test_release_memory();
 }
