@@ -56,8 +56,13 @@ void *kh_caches_realloc(struct kh_pool *pool, void *memory, size_t slot_bytes, s
             return NULL;
         slot_bytes = slot.slab->cache->slot_bytes;
     }
-    void *moved =
-        stays_in_slot(slot_bytes, bytes) ? NULL : pool->caches.calls->alloc(pool, bytes, 1);
+    if (stays_in_slot(slot_bytes, bytes))
+        return memory;
+
+    /* What has grown past a page is likely to go on, and only a block can do that in place. */
+    void *moved = bytes > kh_max(slot_bytes, SLAB_PAGE_BYTES)
+                      ? kh_pool_alloc_block(pool, bytes)
+                      : pool->caches.calls->alloc(pool, bytes, 1);
 
     /* An object that shrinks can stay where it is, so that is no reason to make room. */
     if (!moved && bytes <= slot_bytes)

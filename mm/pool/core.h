@@ -39,6 +39,9 @@ KH_PRIVATE void *kh_pool_allocate_elsewhere(struct kh_pool *pool, size_t want);
 KH_PRIVATE void *kh_pool_allocate_in_arena(struct kh_pool *pool, size_t bytes, size_t alignment,
                                            bool insist);
 
+/* One attempt that passes any size classes by. It takes the lock itself. */
+KH_PRIVATE void *kh_pool_alloc_block(struct kh_pool *pool, size_t bytes);
+
 /* kh_pool_realloc for anything but a slot. It releases the lock, and `saved` is the hook's word. */
 KH_PRIVATE void *kh_pool_realloc_block(struct kh_pool *pool, void *memory, size_t bytes,
                                        uintptr_t saved);

@@ -9,6 +9,11 @@ KH_INLINE void *alloc_block(struct kh_pool *pool, size_t bytes, size_t alignment
     return memory;
 }
 
+void *kh_pool_alloc_block(struct kh_pool *pool, size_t bytes)
+{
+    return alloc_block(pool, bytes, 1);
+}
+
 KH_INLINE void *try_alloc(struct kh_pool *pool, size_t bytes, size_t alignment)
 {
     return pool->caches.classes ? pool->caches.calls->alloc(pool, bytes, alignment)

@@ -219,6 +219,15 @@ static void realloc_between_slots_and_blocks(void)
     }
 }
 
+static void a_buffer_that_keeps_growing_leaves_the_slabs(void)
+{
+    struct kh_pool *pool = make_class_pool(MIB, &spy_cpus, 8)->pool;
+    for (size_t bytes = 4096; bytes <= 8192; bytes += 512)
+        make_busy(pool, bytes);
+    void *buffer = kh_pool_realloc(pool, kh_pool_alloc(pool, 4096), 4200);
+    CHECK_EQUAL(kh_pool_size(pool, buffer), 4200);
+}
+
 static void a_full_pool_still_shrinks_objects_and_uses_any_slot(void)
 {
     for (int per_cpu = 0; per_cpu < 2; per_cpu++) {
@@ -253,5 +262,6 @@ SUITE(classes, TEST(switching_them_on_is_checked), TEST(every_size_gets_the_leas
       TEST(slabs_pack_wherever_the_source_begins), TEST(a_slow_source_is_seldom_called),
       TEST(every_class_fills_most_of_a_region_or_a_slow_source),
       TEST(a_region_cannot_overlap_a_slab), TEST(realloc_between_slots_and_blocks),
+      TEST(a_buffer_that_keeps_growing_leaves_the_slabs),
       TEST(a_full_pool_still_shrinks_objects_and_uses_any_slot),
       TEST(idle_slabs_yield_before_any_request_fails));
