@@ -12,12 +12,15 @@
 
 /*
  * Frames of its own let a slab's slots fill it exactly, and leave no scraps in the arenas. A slow
- * source is asked only for about as much as an arena would ask for.
+ * source is asked only for about as much as an arena would ask for, and one with large frames
+ * only for what no arena could hold.
  */
 static bool prefers_frames(const struct kh_pool *pool, size_t pages)
 {
-    return supply_has_source(&pool->supply) && pool->supply.frame_bytes <= SLAB_PAGE_BYTES &&
-           (!pool->source_is_slow || pages >= USUAL_MOST_PAGES / 2);
+    bool suits_source = pool->supply.frame_bytes <= SLAB_PAGE_BYTES &&
+                        (!pool->source_is_slow || pages >= USUAL_MOST_PAGES / 2);
+    return supply_has_source(&pool->supply) &&
+           (suits_source || (pages + 1) * SLAB_PAGE_BYTES > pool->most_small_bytes);
 }
 
 /* The fewest pages, from `pages` up, that can be had. */

@@ -74,6 +74,20 @@ static void every_size_and_alignment(void)
     }
 }
 
+static void a_slab_may_be_larger_than_any_arena(void)
+{
+    for (size_t frame_bytes = 1024; frame_bytes <= 32 * KIB; frame_bytes *= 2) {
+        struct test_pool *test = make_pool(512 * KIB, WHOLE_SOURCE,
+                                           (struct kh_pool_config){.frame_bytes = frame_bytes,
+                                                                   .arena_bytes = frame_bytes,
+                                                                   .source_is_slow = true});
+        size_t count;
+        fill_cache(plain_cache(test->pool, 32 * KIB), SIZE_MAX, &count);
+        CHECK(count >= 12 && kh_pool_check(test->pool) == KH_OK);
+        test_release_memory();
+    }
+}
+
 static void bad_configs_are_refused(void)
 {
     static const struct kh_cache_config bad[] = {{NULL, 8},
@@ -262,9 +276,10 @@ static void a_cpu_takes_no_lock_for_its_own_stack(void)
     CHECK(count == 30 && spy.locks == 0);
 }
 
-SUITE(cache, TEST(every_size_and_alignment), TEST(bad_configs_are_refused),
-      TEST(objects_are_constructed_once), TEST(a_slab_under_construction_has_no_objects),
-      TEST(slabs_grow_with_the_cache_and_go_back), TEST(slabs_come_from_regions_and_lone_frames),
+SUITE(cache, TEST(every_size_and_alignment), TEST(a_slab_may_be_larger_than_any_arena),
+      TEST(bad_configs_are_refused), TEST(objects_are_constructed_once),
+      TEST(a_slab_under_construction_has_no_objects), TEST(slabs_grow_with_the_cache_and_go_back),
+      TEST(slabs_come_from_regions_and_lone_frames),
       TEST(a_slab_goes_back_if_it_cannot_be_described),
       TEST(destroying_reports_each_leak_and_keeps_the_cache), TEST(a_cache_supplies_what_fits),
       TEST(a_cpu_takes_no_lock_for_its_own_stack));
