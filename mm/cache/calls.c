@@ -1,4 +1,5 @@
-/* The page map is asked before the pool reads any tag, since an object's bytes could pass for one.
+/*
+ * The page map is asked before the pool reads any tag, since an object's bytes could pass for one.
  */
 #include "calls.h"
 

@@ -19,7 +19,8 @@ KH_PRIVATE const struct cache_calls *kh_caches_calls(void);
 KH_PRIVATE enum kh_status kh_caches_free(struct kh_pool *pool, const struct kh_cache *named,
                                          void *memory);
 
-/* For a pointer and a size that are not 0. `slot_bytes` is 0, unless it is known to be an object.
+/*
+ * For a pointer and a size that are not 0. `slot_bytes` is 0, unless it is known to be an object.
  */
 KH_PRIVATE void *kh_caches_realloc(struct kh_pool *pool, void *memory, size_t slot_bytes,
                                    size_t bytes);

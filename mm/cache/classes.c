@@ -1,7 +1,8 @@
 /* Size classes in front of a pool: which sizes there are, which get slabs, and the slow paths. */
 #include "classes.h"
 
-/* A class has proved busy after this many requests, and as many again for each 2 KiB of its size.
+/*
+ * A class has proved busy after this many requests, and as many again for each 2 KiB of its size.
  */
 #define BUSY_DEMAND 16U
 
@@ -20,7 +21,8 @@ static size_t class_bytes(const struct kh_pool *pool, size_t last_byte)
     return kh_max((last_byte | (kh_max(step, pool->align_mask + 1) - 1)) + 1, LEAST_SLOT_BYTES);
 }
 
-/* A class ties up memory in slabs that are partly empty, so it must earn them. But it always can.
+/*
+ * A class ties up memory in slabs that are partly empty, so it must earn them. But it always can.
  */
 static size_t demand_needed(const struct kh_pool *pool, size_t bytes)
 {
@@ -60,8 +62,10 @@ static struct kh_cache *cache_for(struct kh_pool *pool, size_t last_byte)
     return classes->caches[number] = cache;
 }
 
-/* With the lock held: from the class's stack, its slabs, a new slab, or else first fit. No
- * call makes both a class's first slab and a stack, which would take too long. */
+/*
+ * With the lock held: from the class's stack, its slabs, a new slab, or else first fit. No call
+ * makes both a class's first slab and a stack, which would take too long.
+ */
 static void *alloc_anyhow(struct kh_pool *pool, size_t bytes, size_t alignment, unsigned cpu)
 {
     size_t last_byte = last_byte_for(bytes, alignment);
@@ -86,7 +90,8 @@ void *kh_classes_alloc_slowly(struct kh_pool *pool, size_t bytes, size_t alignme
     return memory;
 }
 
-/* It spends nothing on slabs or stacks. If there is no block, a slot of any larger class will do.
+/*
+ * It spends nothing on slabs or stacks. If there is no block, a slot of any larger class will do.
  */
 static void *alloc_when_short(struct kh_pool *pool, size_t bytes, size_t alignment)
 {

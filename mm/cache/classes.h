@@ -11,8 +11,10 @@ KH_PRIVATE bool kh_classes_allowed(const struct kh_pool *pool, const struct kh_c
 KH_PRIVATE void kh_classes_init(struct size_classes *classes, struct kh_pool *pool,
                                 const struct kh_cpus *cpus, struct cpu_state **states);
 
-/* For classes that have CPUs. It takes the lock itself. NULL if there is no room without
- * reclaiming. */
+/*
+ * For classes that have CPUs. It takes the lock itself. NULL if there is no room without
+ * reclaiming.
+ */
 KH_PRIVATE void *kh_classes_alloc_slowly(struct kh_pool *pool, size_t bytes, size_t alignment);
 
 /*

@@ -94,7 +94,8 @@ static bool report_leak(void *context, void *object)
     return true;
 }
 
-/* No CPU is using this cache, so its stacks can be taken from them all. Only a leak keeps a slab.
+/*
+ * No CPU is using this cache, so its stacks can be taken from them all. Only a leak keeps a slab.
  */
 static enum kh_status dismantle(struct kh_cache *cache)
 {

@@ -27,7 +27,8 @@ KH_PRIVATE void kh_shelf_clear(struct object_stack *stack);
  */
 KH_PRIVATE bool kh_shelf_refill(struct object_stack *stack, size_t count, bool is_short);
 
-/* Returns up to `count` objects to their slabs. It stops at a slab that becomes empty, to be brief.
+/*
+ * Returns up to `count` objects to their slabs. It stops at a slab that becomes empty, to be brief.
  */
 KH_PRIVATE void kh_shelf_spill(struct object_stack *stack, size_t count);
 

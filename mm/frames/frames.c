@@ -1,4 +1,5 @@
-/* The public calls. A single frame comes from the caller's stack, and any other run from the banks.
+/*
+ * The public calls. A single frame comes from the caller's stack, and any other run from the banks.
  */
 #include "state.h"
 

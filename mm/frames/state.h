@@ -29,7 +29,8 @@
 #define ZONES        3U
 #define STACK_FRAMES 48U /* the stacks of 64 CPUs take under 64 KiB */
 
-/* More states than stack.h has. ITEM_IN_USE is a single frame, and ITEM_SHARED also a reserved one.
+/*
+ * More states than stack.h has. ITEM_IN_USE is a single frame, and ITEM_SHARED also a reserved one.
  */
 enum {
     FRAME_RUN_FIRST = ITEM_IN_USE + 1,
@@ -48,7 +49,8 @@ struct bank {
 struct frame_stack {
     _Alignas(64) struct stack frames;
 
-    /* The part of a bank, above the floor, that it last freed to. That spares most frees a search.
+    /*
+     * The part of a bank, above the floor, that it last freed to. That spares most frees a search.
      */
     uint64_t first, count;
     uint8_t *states;
@@ -72,8 +74,10 @@ struct kh_frames {
     size_t bank_count;
     unsigned frame_shift;
 
-    /* No buddy has a free frame in a zone above the one that starts here. Frames below it pass the
-     * stacks by. */
+    /*
+     * No buddy has a free frame in a zone above the one that starts here. Frames below it pass the
+     * stacks by.
+     */
     uintptr_t floor;
     uint64_t zone_starts[ZONES]; /* the best first */
 
@@ -97,8 +101,10 @@ struct map_run {
 KH_PRIVATE bool kh_memory_next_run(const struct kh_frames_config *config, unsigned frame_shift,
                                    struct map_run *run);
 
-/* banks.c. The request's `tries` is ignored. The frames get `state`, or those of a run if that is
- * 0. */
+/*
+ * banks.c. The request's `tries` is ignored. The frames get `state`, or those of a run if that is
+ * 0.
+ */
 KH_PRIVATE uint64_t kh_banks_take(struct kh_frames *frames, struct run_request request,
                                   uint8_t state);
 KH_PRIVATE void kh_banks_give(struct kh_frames *frames, const struct bank *bank, uint64_t first,

@@ -33,7 +33,8 @@
 
 typedef bool block_visitor(void *context, const struct kh_heap_block *block);
 
-/* The caches' part in a pool's calls. It is reached by pointer, so that only their users link it.
+/*
+ * The caches' part in a pool's calls. It is reached by pointer, so that only their users link it.
  */
 struct cache_calls {
     /* These take the lock themselves. The first two are NULL unless there are size classes. */

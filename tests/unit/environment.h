@@ -10,8 +10,10 @@ size_t settled_spare_bytes(void);
 /* One of two real locks, which are safe against `interrupt` below. */
 struct kh_hooks real_lock_hooks(unsigned which);
 
-/* Hooks for the CPUs of run_in_parallel, which are safe against `interrupt` too, and can drain
- * them. */
+/*
+ * Hooks for the CPUs of run_in_parallel, which are safe against `interrupt` too, and can drain
+ * them.
+ */
 const struct kh_cpus *real_cpus(void);
 
 /*

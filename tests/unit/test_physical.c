@@ -145,7 +145,8 @@ static void a_wrong_free_is_explained_on_any_cpu(void)
     CHECK(spy.reports == 7 * (SPY_CPUS + 1) && kh_frames_count_at(frames, one + 8) == 0);
 }
 
-/* Both CPUs saw it in use. The first may have returned it to its buddy before the second marks it.
+/*
+ * Both CPUs saw it in use. The first may have returned it to its buddy before the second marks it.
  */
 static void a_double_free_that_raced_is_reported_and_harmless(void)
 {

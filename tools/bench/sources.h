@@ -1,5 +1,7 @@
-/* kmalloc as a kernel sets it up: with a spinlock and a low-memory hook, over frames from a buddy
- * that has its own. */
+/*
+ * kmalloc as a kernel sets it up: with a spinlock and a low-memory hook, over frames from a buddy
+ * that has its own.
+ */
 #ifndef BENCH_SOURCES_H
 #define BENCH_SOURCES_H
 

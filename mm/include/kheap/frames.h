@@ -15,7 +15,8 @@ extern "C" {
 
 #define KH_NO_ADDRESS UINT64_MAX
 
-/* Where ranges overlap, reserved beats later, and later beats usable. Any other value is reserved.
+/*
+ * Where ranges overlap, reserved beats later, and later beats usable. Any other value is reserved.
  */
 enum kh_memory_kind {
     KH_MEMORY_RESERVED,
