@@ -89,9 +89,9 @@ static KH_OUTLINED void *alloc_any_by_lock(size_t bytes)
     return unlock_with(allocate(&default_pool, bytes, NULL), bytes, saved);
 }
 
-static KH_OUTLINED void *search_and_unlock(size_t want, uintptr_t saved)
+static KH_OUTLINED void *search_and_unlock(size_t bytes, uintptr_t saved)
 {
-    return unlock_with(allocate_elsewhere(&default_pool, want, NULL), want, saved);
+    return unlock_with(allocate_elsewhere(&default_pool, bytes, NULL), bytes, saved);
 }
 
 static void *alloc_by_lock(size_t bytes, uintptr_t site)
@@ -104,7 +104,7 @@ static void *alloc_by_lock(size_t bytes, uintptr_t site)
     KH_FORGET(want);
     KH_ASSUME(want < LARGE_HOLE);
     void *memory = arenas_try_current(&default_pool.arenas, want);
-    return memory ? unlock_with(memory, want, saved) : search_and_unlock(want, saved);
+    return memory ? unlock_with(memory, bytes, saved) : search_and_unlock(bytes, saved);
 }
 
 static void free_by_lock(void *memory, uintptr_t site)

@@ -116,9 +116,9 @@ KH_OUTLINED void *kh_pool_allocate(struct kh_pool *pool, size_t bytes)
     return allocate(pool, bytes, NULL);
 }
 
-KH_OUTLINED void *kh_pool_allocate_elsewhere(struct kh_pool *pool, size_t want)
+KH_OUTLINED void *kh_pool_allocate_elsewhere(struct kh_pool *pool, size_t bytes)
 {
-    return allocate_elsewhere(pool, want, NULL);
+    return allocate_elsewhere(pool, bytes, NULL);
 }
 
 void *kh_pool_allocate_in_arena(struct kh_pool *pool, size_t bytes, size_t alignment, bool insist)

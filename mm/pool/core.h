@@ -29,8 +29,8 @@ KH_PRIVATE void *kh_pool_allocate_anyhow(struct kh_pool *pool, size_t bytes, siz
 /* For any request with the pool's own alignment. */
 KH_PRIVATE void *kh_pool_allocate(struct kh_pool *pool, size_t bytes);
 
-/* For a rounded payload that the current arena has not served. */
-KH_PRIVATE void *kh_pool_allocate_elsewhere(struct kh_pool *pool, size_t want);
+/* For a small request that the current arena has not served. */
+KH_PRIVATE void *kh_pool_allocate_elsewhere(struct kh_pool *pool, size_t bytes);
 
 /*
  * For the caches' own blocks, which must have tags whatever their alignment. Only with `insist` is
@@ -91,12 +91,14 @@ KH_INLINE void note_hole(struct kh_pool *pool, struct arena *arena, struct spars
         kh_pool_note_idle(pool, arena, hole);
 }
 
-KH_INLINE void *allocate_elsewhere(struct kh_pool *pool, size_t want, struct moving *old)
+/* It takes the size as requested, which may fit a frame where the rounded payload would not. */
+KH_INLINE void *allocate_elsewhere(struct kh_pool *pool, size_t bytes, struct moving *old)
 {
+    size_t want = round_payload(bytes, pool->align_mask);
     void *memory = kh_arenas_search(&pool->arenas, want);
     if (memory || arenas_have_room(&pool->arenas, want))
         return memory;
-    return kh_pool_allocate_anyhow(pool, want, 1, old);
+    return kh_pool_allocate_anyhow(pool, bytes, 1, old);
 }
 
 KH_INLINE void *allocate(struct kh_pool *pool, size_t bytes, struct moving *old)
@@ -105,7 +107,7 @@ KH_INLINE void *allocate(struct kh_pool *pool, size_t bytes, struct moving *old)
         return kh_pool_allocate_anyhow(pool, bytes, 1, old);
     size_t want = round_payload(bytes, pool->align_mask);
     void *memory = arenas_try_current(&pool->arenas, want);
-    return memory ? memory : allocate_elsewhere(pool, want, old);
+    return memory ? memory : allocate_elsewhere(pool, bytes, old);
 }
 
 KH_INLINE void *pool_alloc_core(struct kh_pool *pool, size_t bytes)
@@ -116,7 +118,7 @@ KH_INLINE void *pool_alloc_core(struct kh_pool *pool, size_t bytes)
     KH_FORGET(want);
     KH_ASSUME(want < LARGE_HOLE);
     void *memory = arenas_try_current(&pool->arenas, want);
-    return memory ? memory : kh_pool_allocate_elsewhere(pool, want);
+    return memory ? memory : kh_pool_allocate_elsewhere(pool, bytes);
 }
 
 KH_INLINE void *pool_alloc_aligned_core(struct kh_pool *pool, size_t bytes, size_t alignment)

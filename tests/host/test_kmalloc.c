@@ -180,7 +180,32 @@ static void the_hook_and_aligned_realloc_work_through_the_layers(void)
     host_init((size_t)platform_total_bytes());
 }
 
+/* Rounded to a payload, these sizes would need a second frame. */
+static void the_last_frame_serves_any_size_that_it_holds(void)
+{
+    for (size_t frame_bytes = 256; frame_bytes <= 4096; frame_bytes *= 2) {
+        unsigned char *frame = test_memory(2 * frame_bytes);
+        struct kh_buddy_source source = {
+            make_buddy(1, NULL), (uintptr_t)(frame + -(uintptr_t)frame % frame_bytes), frame_bytes};
+        struct kh_pool_config config = {.alignment = 16, .hooks = spy_hooks};
+        CHECK_EQUAL(kh_buddy_source_connect(&source, &config), KH_OK);
+        struct kh_pool *pool = kh_kmalloc_init(&config);
+        size_t refusals = 0;
+        for (size_t bytes = frame_bytes - 16; bytes <= frame_bytes; bytes++) {
+            void *memory = kmalloc(bytes);
+            refusals += !memory;
+            kfree(memory);
+            memory = kh_pool_alloc(pool, bytes);
+            refusals += !memory;
+            kfree(memory);
+        }
+        host_init((size_t)platform_total_bytes());
+        CHECK_EQUAL(refusals, 0);
+    }
+}
+
 SUITE(kmalloc, TEST(the_hook_and_aligned_realloc_work_through_the_layers),
       TEST(caches_last_until_the_next_init), TEST(the_layers_work_over_caches),
       TEST(kfree_knows_a_named_caches_object), TEST(kmalloc_on_frames_takes_and_returns_them_all),
-      TEST(cached_kmalloc_on_every_cpu), TEST(very_many_cpus_take_a_block_of_the_pool));
+      TEST(cached_kmalloc_on_every_cpu), TEST(very_many_cpus_take_a_block_of_the_pool),
+      TEST(the_last_frame_serves_any_size_that_it_holds));
