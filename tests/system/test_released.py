@@ -18,5 +18,8 @@ class Released(Case):
     def test_a_program_that_uses_caches(self):
         self.assert_same_output("caches")
 
+    def test_a_program_that_uses_frames(self):
+        self.assert_same_output("frames")
+
     def test_a_recording(self):
         self.assertEqual(self.results("", RELEASED / "sqlite3.rep"), (RELEASED / "sqlite3.out").read_text())

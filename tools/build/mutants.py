@@ -27,6 +27,7 @@ JUDGES = {
     "build/plain/unit": None,
     "build/plain/released-program": "tests/released/program.out",
     "build/plain/released-caches": "tests/released/caches.out",
+    "build/plain/released-frames": "tests/released/frames.out",
     "build/plain/footprint": "tests/host/footprint.out",
     "build/exhaustive": None,
     "build/small/unit": None,
