@@ -1,6 +1,7 @@
-"""bench.py [allocators|pool|caches|frames|releases|runner]: what `make bench` runs. A missed target is no error."""
+"""bench.py [PART...]: what `make bench` runs. A missed target is no error."""
 import sys
 
+import aged
 import allocators
 import caches
 import commands
@@ -9,7 +10,7 @@ import pool
 import releases
 
 PARTS = {"allocators": allocators.run, "pool": pool.run, "caches": caches.run, "frames": physical.run,
-         "releases": releases.run, "runner": commands.run}
+         "aged": aged.run, "releases": releases.run, "runner": commands.run}
 
 
 def main() -> None:

@@ -15,12 +15,6 @@
 #define LIVE_FRAMES  1024U
 #define THREAD_STEPS 10000000U
 
-/* The last release has none of this. */
-#pragma weak kh_frames_init
-#pragma weak kh_frames_alloc
-#pragma weak kh_frames_free
-#pragma weak kh_frames_get_stats
-
 static struct kh_frames *frames;
 
 static void start_with(unsigned char *arena, uint64_t high_start, uint64_t low_bytes,

@@ -124,11 +124,11 @@ struct kh_pool *start_default_pool(unsigned char *arena, enum source_kind kind)
 
 _Thread_local unsigned this_cpu;
 
-static void run_as_cpu(void *context, unsigned cpu, void (*job)(void *argument), void *argument)
+void run_as_cpu(void *context, unsigned cpu, void (*job)(void *argument), void *argument)
 {
     (void)context;
     (void)cpu;
-    job(argument); /* one thread plays them all */
+    job(argument);
 }
 
 void use_cpu_caches(void)

@@ -38,6 +38,9 @@ unsigned char *map_arena(void);
 
 struct kh_pool *start_default_pool(unsigned char *arena, enum source_kind kind);
 
+/* The hook `run_as`, for one thread that plays all the CPUs. */
+void run_as_cpu(void *context, unsigned cpu, void (*job)(void *argument), void *argument);
+
 /* Switches the caches on, for BENCH_CPUS. */
 void use_cpu_caches(void);
 

@@ -17,7 +17,7 @@ $(BUILD)/bench/kheap-bound.s: $(TWO_FILES) $(wildcard tools/bench/*.h)
 
 # The releases run beside this tree, where the history has them.
 FIRST_RELEASE := dcf7383
-LAST_RELEASE  := d793fae
+LAST_RELEASE  := 7d58ff5
 RELEASE_TREES := $(BUILD)/bench/first $(BUILD)/bench/release
 has_release    = $(shell git cat-file -e $(FIRST_RELEASE) 2>/dev/null && echo yes)
 
@@ -35,7 +35,7 @@ $(BUILD)/losses: $(TWO_FILES)
 $(LOSSES): %/losses: tools/bench/losses/main.c %/dist/kheap.c
 	@$(BENCH_COMPILE) -D_GNU_SOURCE -I$*/dist $< $*/dist/kheap.c -o $@
 
-$(BUILD)/bench/kheap-tally.s: $(BUILD)/bench/kheap.s tools/bench/tally.py
+$(BUILD)/bench/kheap-tally.s $(BUILD)/bench/kheap-release-tally.s: %-tally.s: %.s tools/bench/tally.py
 	@$(PYTHON) tools/bench/tally.py <$< >$@
 
 NANO_NAMES := $(foreach name,malloc free realloc malloc_usable_size,-D$(name)=newlib_$(name)) \
@@ -54,12 +54,21 @@ $(filter-out %/replay,$(REPLAYS)): $(BUILD)/bench/replay-%: $(BUILD)/bench/kheap
 $(REPLAYS): $(call objects,bench,$(BENCH_SOURCES)) $(BUILD)/bench/nano.o
 	@$(CC) $^ -l:libboost_container.a -ldl -pthread -o $@
 
+AGED         := $(BUILD)/bench/aged $(if $(has_release),$(BUILD)/bench/aged-release)
+AGED_SOURCES := $(wildcard tools/bench/aged/*.c) $(addprefix tools/bench/,sources.c trace.c loads.c) \
+    kernel/bench/page_cache.c kernel/bench/workloads.c
+
+$(BUILD)/bench/aged: $(BUILD)/bench/kheap-tally.s
+$(BUILD)/bench/aged-release: $(BUILD)/bench/kheap-release-tally.s
+$(AGED): $(call objects,bench,$(AGED_SOURCES))
+	@$(CC) $^ -o $@
+
 $(BUILD)/bench/threads: $(call objects,bench,tools/bench/threads/main.c)
 	@$(CC) $^ -pthread -o $@
 
 .PHONY: bench
 
-bench: ## Measure against other allocators, and time the runner; BENCH=allocators|pool|caches|frames|releases|runner for one
+bench: ## Measure against other allocators, and time the runner; BENCH=part for one part, such as aged
 	$(call need,run host bench)
-	@$(MAKE) $(AGAIN) all $(HOST_LIBRARIES) $(REPLAYS) $(LOSSES) $(BUILD)/bench/threads
+	@$(MAKE) $(AGAIN) all $(HOST_LIBRARIES) $(REPLAYS) $(AGED) $(LOSSES) $(BUILD)/bench/threads
 	@$(PYTHON) tools/bench/bench.py $(BENCH)

@@ -1,0 +1,127 @@
+"""Memory that has been in use: full, scattered, and churned by a page cache. aged/main.c has the scenes."""
+from __future__ import annotations
+
+import lzma
+import subprocess
+from concurrent.futures import ThreadPoolExecutor
+
+import measure
+from report import floor, print_table, print_targets, target
+
+Figures = dict[str, int]
+
+ZONES = {"one zone": "low=512", "two zones": "low=256 high=256"}
+PC = "low=3072 high=1024"
+
+# With the share of the huge pages that should be left. Those with none are built to be hard.
+PAGE_CACHES = {
+    "Half of RAM": ("fill=50", 95),
+    "88%": ("", 95),
+    "88%, without caches": ("caches=0", 95),
+    "88%, and the heap grows late": ("late=1", 85),
+    "88%, and 3 frames in 1,000 are kept for good": ("kept=3", 0),
+    "88%, evicting one frame at a time": ("batch=1", 0),
+    "88%, evicting 4,000 frames at a time": ("batch=4000", 0),
+    "88%, on 64 CPUs": ("cpus=64", 0),
+    "94%": ("fill=94", 0),
+    "Late, and evicting one frame at a time on one CPU": ("late=1 batch=1 cpus=1", 0),
+}
+
+# An aligned free block can serve each of these.
+STEADY = {
+    "Single frames, half of RAM free at random": f"{PC} percent=50",
+    "Runs of 2 to 8, all of RAM free": f"{PC} percent=100 least=2 most=8",
+    "Runs of 2 to 8, 70% free at random": f"{PC} percent=70 least=2 most=8",
+    "Runs of 2 to 8, too many for the top zone": "low=3072 high=64 percent=70 least=2 most=8",
+    "Huge pages": f"{PC} percent=100 least=512 most=512 live=500",
+    "kmalloc up to 4 KiB, every other frame free": f"{PC} run=1 heap=64 kmalloc=1 most=4096 live=50000",
+    "kmalloc up to 16 KiB, 30% free at random": f"{PC} percent=30 heap=64 kmalloc=1 most=16384 live=9000",
+    "The same without caches": f"{PC} percent=30 heap=64 kmalloc=1 most=16384 live=9000 caches=0",
+    "kmalloc up to 128 KiB, runs of 33 free": f"{PC} run=33 period=64 heap=64 kmalloc=1 most=131072",
+}
+
+# No run in these serves, so each search goes through all 4 GiB.
+REFUSALS = {
+    "2 frames, every other one free": "run=1 frames=2",
+    "3 frames, among pairs": "run=2 period=3 frames=3",
+    "62 frames, among runs of 61": "run=61 period=64 phase=1 frames=62",
+    "64 frames, among runs of 63": "run=63 period=67 frames=64",
+    "1,000 frames, among runs of 999": "run=999 period=1001 frames=1000",
+    "8 frames aligned to 16, among runs of 15": "run=15 period=16 phase=1 frames=8 alignment=65536",
+    "kmalloc(8192), every other frame free": "run=1 bytes=8192",
+    "The same beside an old heap of 256 MiB": "run=1 bytes=8192 heap=256",
+    "The same, aligned to 64 bytes, on 64 CPUs": "run=1 bytes=8192 heap=256 alignment=64 cpus=64",
+}
+
+SCARCE_PAIRS = f"requests {PC} percent=5 bytes=4608 times=2300"
+LOW_ZONE = "requests low=256 percent=50 spare_low=1 bytes=256 times=81920"
+PARTIAL_MAP = "partial-map low=3072 mapped=896 taken=900 asked=64"
+
+
+def figures(scene: str, program: str = "aged", stdin: bytes = b"") -> Figures:
+    output = subprocess.check_output([str(measure.BUILD / program), *scene.split()], input=stdin)
+    return {name.decode(): int(figure) for name, figure in map(bytes.split, output.splitlines())}
+
+
+def _beside_release(scenes: list[str], stdin: bytes = b"") -> list[list[Figures]]:
+    """For each scene, this tree's figures and then the last release's, if the history has it."""
+    programs = ["aged", *["aged-release"] * measure.has_release()]
+    with ThreadPoolExecutor(2) as pool:
+        return list(pool.map(lambda scene: [figures(scene, program, stdin) for program in programs], scenes))
+
+
+def _print(title: str, names: list[str], results: list[list[Figures]], columns: dict[str, str]) -> None:
+    print_table(f"{title}{' (and the last release)' * measure.has_release()}", ["", *columns.values()],
+                [[name, *(f"{now[key]:,}" + "".join(f" ({old[key]:,})" for old in olds) for key in columns)]
+                 for name, (now, *olds) in zip(names, results)])
+
+
+def _page_caches() -> tuple[list[list[str]], list[Figures]]:
+    cases = [(f"{name}; {zones}", f"page-cache {ram} {settings}", share)
+             for name, (settings, share) in PAGE_CACHES.items() for zones, ram in ZONES.items()]
+    results = _beside_release([scene for _, scene, _ in cases])
+    _print("Huge pages after a page cache that fills", [name for name, _, _ in cases], results,
+           {"left": "left", "allowed": "allowed", "mean": "instructions/op", "worst": "slowest call"})
+    return ([floor(f"Huge pages left: {name}", 100 * now["left"] / now["allowed"], share, "%")
+             for (name, _, share), (now, *_) in zip(cases, results) if share], [now for now, *_ in results])
+
+
+def _page_events() -> list[list[str]]:
+    events = lzma.decompress((measure.TREE / "tools" / "bench" / "traces" / "linux-pages.frames.xz").read_bytes())
+    results = _beside_release([f"page-events {ram}" for ram in ZONES.values()], events)
+    _print("Huge pages after Linux's page events", list(ZONES), results, {"left": "left"})
+    return [floor(f"Huge pages after Linux's page events; {zones}", now["left"], old["left"])
+            for zones, (now, *olds) in zip(ZONES, results) for old in olds]
+
+
+def _zones() -> list[list[str]]:
+    results = _beside_release([PARTIAL_MAP, LOW_ZONE])
+    _print("kmalloc(256) and the lowest 16 MiB",
+           ["MiB of 64, with 896 of 3,072 mapped and 900 taken", "Calls of 81,920, with half free above 16 MiB"],
+           results, {"served": "served", "low": "low frames left"})
+    return [floor("Low frames left", min(now["low"] for now, *_ in results), 4095)]
+
+
+def run() -> None:
+    meters = {"mean": "instructions/op", "worst": "slowest call", "hold": "longest under a lock"}
+    rows, served = _page_caches()
+    rows += [*_page_events(), *_zones()]
+    steady = _beside_release([f"steady {settings}" for settings in STEADY.values()])
+    _print("Steady loads on memory that has been full", list(STEADY), steady, meters)
+    searches = _beside_release([SCARCE_PAIRS, *(f"requests {PC} {settings}" for settings in REFUSALS.values())])
+    _print("Requests on 4 GiB that need a search", ["kmalloc(4608) 2,300 times, 5% free at random", *REFUSALS],
+           searches, {"served": "served", **meters})
+
+    pairs, *refusals = (now for now, *_ in searches)
+    print_targets("Targets on aged memory", [
+        *rows,
+        *(target(f"Instructions/op: {name}", now["mean"], 300)
+          for name, (now, *_) in zip(STEADY, steady) if name.startswith("Runs")),
+        target("Most instructions in a call that a block serves",
+               max(now["worst"] for now in served + [now for now, *_ in steady]), 15_000),
+        target("Instructions/op for kmalloc(4608)", pairs["mean"], 10_000),
+        # A refusal searches twice: before it reclaims, and after.
+        target("Instructions a GiB in one search",
+               max(now["worst"] for name, now in zip(REFUSALS, refusals) if "frames" in name) / 8, 250_000),
+        target("Most instructions under a lock in a search or a refusal",
+               max(now["hold"] for now in [pairs, *refusals]), 20_000)])
