@@ -1,7 +1,6 @@
 /*
  * These are a frame allocator's structures. Its parts are layers, each using only those below it:
  *
- *     pools.c    a frame source for pools
  *     frames.c   the calls that allocate, free, release and count
  *     init.c     from the cleaned map to banks
  *     cpu.c      each CPU's stack of single frames; what is tried before a request fails

@@ -1,7 +1,7 @@
 /* This makes a kh_buddy the frame source of a pool. */
 #include <kheap/source.h>
 
-#include "buddy/run.h"
+#include "../buddy/run.h"
 
 static uint64_t frames_in(const struct kh_buddy_source *source, uintptr_t bytes)
 {

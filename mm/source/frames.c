@@ -5,7 +5,7 @@
  */
 #include <kheap/kmalloc.h>
 
-#include "state.h"
+#include "../frames/state.h"
 
 struct pool_on_frames {
     struct frame_user user;
