@@ -1,4 +1,5 @@
 /* The pool's model: before each allocation, walk every block for the lowest that fits. */
+#include "../../mm/pool/large.h"
 #include "lib/pattern.h"
 #include "unit/models.h"
 
@@ -26,7 +27,7 @@ struct census {
     struct kh_pool_stats stats;
 };
 
-static bool count_block(void *context, const struct kh_heap_block *block)
+static bool add_to_census(void *context, const struct kh_heap_block *block)
 {
     struct census *census = context;
     bool is_large = block->offset == SIZE_MAX;
@@ -46,6 +47,15 @@ static bool count_block(void *context, const struct kh_heap_block *block)
     return true;
 }
 
+/* What is free outside the arenas, and so in no walk: headroom, and what a one-way pool put by. */
+static size_t free_outside_arenas(const struct kh_pool *pool)
+{
+    size_t bytes = 0;
+    for (struct extent *at = first_extent(&pool->source.extents); at; at = next_extent(at))
+        bytes += at->kind == EXTENT_FREE ? at->bytes : at->bytes - large_size(pool, at);
+    return bytes;
+}
+
 static struct census take_census(const struct model *model, size_t bytes, size_t alignment)
 {
     struct census census = {.bytes = bytes, .alignment = alignment};
@@ -53,12 +63,12 @@ static struct census take_census(const struct model *model, size_t bytes, size_t
     struct kh_usage usage = kh_pool_get_usage(model->test->pool);
     CHECK_EQUAL(usage.used_bytes, stats.used_bytes);
     CHECK(usage.free_bytes - stats.free_bytes <= stats.held_bytes / 64); /* the fences of runs */
-    CHECK_EQUAL(kh_pool_walk(model->test->pool, count_block, &census), KH_OK);
+    CHECK_EQUAL(kh_pool_walk(model->test->pool, add_to_census, &census), KH_OK);
     CHECK_EQUAL(stats.used_bytes, census.stats.used_bytes);
     CHECK_EQUAL(stats.used_blocks, census.stats.used_blocks);
     CHECK_EQUAL(stats.large_blocks, census.stats.large_blocks);
     CHECK_EQUAL(stats.largest_free, census.stats.largest_free);
-    CHECK(stats.free_bytes == census.stats.free_bytes || model->test->kind == ONE_WAY_SOURCE);
+    CHECK_EQUAL(stats.free_bytes, census.stats.free_bytes + free_outside_arenas(model->test->pool));
     CHECK(stats.used_bytes + stats.free_bytes <= stats.held_bytes);
     return census;
 }
