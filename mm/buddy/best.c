@@ -23,12 +23,6 @@ static uint64_t blocks_of_exactly(const struct buddy_node *node, unsigned level,
     return firsts & ~(pairs | pairs << (1U << step));
 }
 
-static const struct buddy_node *numbered_node(const struct kh_buddy *buddy, unsigned level,
-                                              size_t number)
-{
-    return node_of(buddy, level, (uint64_t)number << cell_order(level + 1));
-}
-
 /* The number after that of a node's last child. */
 static size_t end_of_children(const struct kh_buddy *buddy, unsigned level, size_t number)
 {

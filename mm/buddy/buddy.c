@@ -103,6 +103,16 @@ void kh_buddy_give_singles(struct kh_buddy *buddy, uint64_t frame, uint64_t cell
     flip_blocks(buddy, node_of(buddy, 0, frame), 0, frame, cells, cells, true);
 }
 
+void kh_buddy_flip_cells(struct kh_buddy *buddy, unsigned level, uint64_t frame, unsigned count,
+                         bool frees)
+{
+    struct buddy_node *node = node_of(buddy, level, frame);
+    uint64_t cells = cell_run(cell_of(level, frame), count);
+    uint64_t frames = (uint64_t)count << cell_order(level);
+    buddy->free_frames += frees ? frames : -frames;
+    flip_blocks(buddy, node, level, frame, cells, frees ? node->starts & cells : cells, frees);
+}
+
 /* Searches down from the first node of level `from`, whose nodes have `stride` bytes. */
 KH_INLINE uint64_t take_lowest(struct kh_buddy *buddy, size_t from, size_t stride, unsigned level,
                                unsigned order, uint64_t limit)
@@ -206,16 +216,11 @@ KH_INLINE enum kh_status give_back(struct kh_buddy *buddy, unsigned level, uint6
     return KH_OK;
 }
 
-enum kh_status kh_buddy_give_back(struct kh_buddy *buddy, uint64_t frame, unsigned order)
-{
-    return give_back(buddy, order / LEVEL_ORDERS, frame, order);
-}
-
 static KH_OUTLINED enum kh_status give_back_any(struct kh_buddy *buddy, uint64_t frame,
                                                 unsigned order)
 {
     uintptr_t saved = kh_lock(&buddy->hooks);
-    enum kh_status status = kh_buddy_give_back(buddy, frame, order);
+    enum kh_status status = give_back(buddy, order / LEVEL_ORDERS, frame, order);
     kh_unlock(&buddy->hooks, saved);
     return status;
 }

@@ -66,10 +66,15 @@ KH_INLINE uint64_t node_count(uint64_t frames, unsigned level)
     return (frames >> cell_order(level + 1)) + 1;
 }
 
+KH_INLINE struct buddy_node *numbered_node(const struct kh_buddy *buddy, unsigned level,
+                                           size_t number)
+{
+    return (struct buddy_node *)(void *)(buddy->levels[level] + number * node_bytes(level));
+}
+
 KH_INLINE struct buddy_node *node_of(const struct kh_buddy *buddy, unsigned level, uint64_t frame)
 {
-    size_t number = (size_t)(frame >> cell_order(level + 1));
-    return (struct buddy_node *)(void *)(buddy->levels[level] + number * node_bytes(level));
+    return numbered_node(buddy, level, (size_t)(frame >> cell_order(level + 1)));
 }
 
 KH_INLINE unsigned cell_of(unsigned level, uint64_t frame)
@@ -80,6 +85,7 @@ KH_INLINE unsigned cell_of(unsigned level, uint64_t frame)
 /* `count` is 1 to 64. */
 KH_INLINE uint64_t cell_run(unsigned first, unsigned count)
 {
+    KH_ASSUME(count >= 1 && count <= NODE_CELLS);
     return UINT64_MAX >> (NODE_CELLS - count) << first;
 }
 
@@ -147,8 +153,6 @@ KH_INLINE bool refresh_node(struct kh_buddy *buddy, unsigned level, uint64_t fra
 /* These are called with the lock held. The first needs a frame that is in range. */
 KH_PRIVATE struct kh_buddy_block kh_buddy_block_at(const struct kh_buddy *buddy, uint64_t frame);
 KH_PRIVATE enum kh_status kh_buddy_take_at(struct kh_buddy *buddy, uint64_t frame, unsigned order);
-KH_PRIVATE enum kh_status kh_buddy_give_back(struct kh_buddy *buddy, uint64_t frame,
-                                             unsigned order);
 
 /*
  * So are these, which check nothing. The first takes a free block. The others take or free `count`
@@ -159,6 +163,10 @@ KH_PRIVATE void kh_buddy_take_singles(struct kh_buddy *buddy, uint64_t frame, ui
                                       size_t count);
 KH_PRIVATE void kh_buddy_give_singles(struct kh_buddy *buddy, uint64_t frame, uint64_t cells,
                                       size_t count);
+
+/* Frees `count` cells of one node, which are whole blocks, or takes them as a block each. */
+KH_PRIVATE void kh_buddy_flip_cells(struct kh_buddy *buddy, unsigned level, uint64_t frame,
+                                    unsigned count, bool frees);
 
 /* Reports why `frame` does not start the allocated block that the caller took it for. */
 KH_PRIVATE KH_COLD enum kh_status kh_buddy_explain(struct kh_buddy *buddy, uint64_t frame);

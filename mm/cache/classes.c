@@ -57,7 +57,7 @@ static struct kh_cache *cache_for(struct kh_pool *pool, size_t last_byte)
     if (++classes->demand[number] < demand_needed(pool, bytes))
         return NULL;
     classes->demand[number] = 0;
-    if (!(cache = kh_metadata_alloc(pool, sizeof *cache, false)))
+    if (!(cache = kh_metadata_alloc(pool, sizeof *cache)))
         return NULL;
     kh_cache_init(cache, pool, bytes, (size_t)1 << kh_lowest_bit(bytes), number);
     name_class(cache->name, bytes);
@@ -80,7 +80,7 @@ static void *alloc_with_lock_held(struct kh_pool *pool, size_t bytes, size_t ali
         struct slab *slab = kh_slab_make(cache);
         object = slab ? kh_partial_add(stack, slab) : kh_stack_take(stack, true);
     }
-    return object ? object : pool_allocate(pool, bytes, alignment, LAST_RESORT);
+    return object ? object : pool_allocate(pool, bytes, alignment);
 }
 
 void *kh_classes_alloc_slowly(struct kh_pool *pool, size_t bytes, size_t alignment)
@@ -94,13 +94,10 @@ void *kh_classes_alloc_slowly(struct kh_pool *pool, size_t bytes, size_t alignme
     return memory;
 }
 
-/*
- * It spends nothing on slabs or stacks. If there is no block, a slot of any larger class will do.
- */
-static void *alloc_when_short(struct kh_pool *pool, size_t bytes, size_t alignment)
+static void *take_any_slot(struct kh_pool *pool, size_t bytes, size_t alignment)
 {
+    void *memory = NULL;
     uintptr_t saved = pool_lock(pool);
-    void *memory = kh_pool_allocate_slowly(pool, bytes, alignment, LAST_RESORT);
     for (size_t number = 0; !memory && number < CLASSES; number++) {
         struct kh_cache *cache = pool->caches.classes->caches[number];
         if (cache && cache->slot_bytes >= bytes && cache->alignment >= alignment)
@@ -198,7 +195,7 @@ void kh_classes_init(struct size_classes *classes, struct kh_pool *pool, const s
     classes->calls = *kh_caches_calls();
     classes->calls.alloc = cpus ? alloc_on_cpu : alloc_without_cpus;
     classes->calls.free = cpus ? free_on_cpu : free_without_cpus;
-    classes->calls.alloc_when_short = alloc_when_short;
+    classes->calls.take_any_slot = take_any_slot;
     if (cpus) {
         classes->calls.realloc = realloc_on_cpu;
         classes->cpus = *cpus;

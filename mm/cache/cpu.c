@@ -64,7 +64,7 @@ static struct cpu_state *state_for(struct kh_pool *pool, unsigned cpu)
 {
     struct size_classes *classes = pool->caches.classes;
     struct cpu_state *state = classes->states[cpu];
-    if (state || !(state = kh_metadata_alloc(pool, sizeof *state, false)))
+    if (state || !(state = kh_metadata_alloc(pool, sizeof *state)))
         return state;
     *state = (struct cpu_state){.budget = CPU_BUDGET, .number = cpu};
     for (size_t number = 0; number <= NO_CLASS; number++)
@@ -78,8 +78,7 @@ static struct cpu_state *state_for(struct kh_pool *pool, unsigned cpu)
 static KH_OUTLINED struct object_stack *make_stack(struct kh_cache *cache, unsigned cpu)
 {
     struct cpu_state *state = state_for(cache->pool, cpu);
-    struct object_stack *stack =
-        state ? kh_metadata_alloc(cache->pool, stack_bytes(cache), false) : NULL;
+    struct object_stack *stack = state ? kh_metadata_alloc(cache->pool, stack_bytes(cache)) : NULL;
     if (!stack)
         return &cache->common;
     *stack = (struct object_stack){.slot_bytes = cache->slot_bytes, .cpu = state, .cache = cache};

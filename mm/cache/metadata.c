@@ -57,17 +57,16 @@ static void set_free_lines(struct metadata_block *block, uint64_t lines)
 }
 
 /* A block is about a 64th of the pool, so that a small pool spends little on them. */
-static struct metadata_block *add_metadata_block(struct kh_pool *pool, size_t least_lines,
-                                                 bool insist)
+static struct metadata_block *add_metadata_block(struct kh_pool *pool, size_t least_lines)
 {
     struct avl_tree *tree = &pool->caches.metadata;
     size_t usual = LEAST_BLOCK_LINES + pool->source.held_bytes / (64 * LINE_BYTES);
     size_t lines = kh_max(kh_min(usual, MOST_BLOCK_LINES), least_lines);
     struct metadata_block *block =
-        kh_pool_allocate_slowly(pool, metadata_block_bytes(lines), ANY_ALIGNMENT, ONLY_IN_ARENA);
+        kh_pool_allocate_slowly(pool, metadata_block_bytes(lines), ANY_ALIGNMENT, TAGGED_BLOCK);
     if (!block)
         block = kh_pool_allocate_slowly(pool, metadata_block_bytes(lines = least_lines),
-                                        ANY_ALIGNMENT, in_arena(insist));
+                                        ANY_ALIGNMENT, TAGGED_BLOCK);
     if (!block)
         return NULL;
     block->node = (struct avl_node){.key = (uintptr_t)block, .weight = lines};
@@ -77,12 +76,12 @@ static struct metadata_block *add_metadata_block(struct kh_pool *pool, size_t le
     return block;
 }
 
-void *kh_metadata_alloc(struct kh_pool *pool, size_t bytes, bool insist)
+void *kh_metadata_alloc(struct kh_pool *pool, size_t bytes)
 {
     size_t lines = lines_for(bytes);
     struct metadata_block *block =
         metadata_block_of(avl_first_heavy(&pool->caches.metadata, lines, NULL));
-    if (!block && !(block = add_metadata_block(pool, lines, insist)))
+    if (!block && !(block = add_metadata_block(pool, lines)))
         return NULL;
     uint64_t starts = block->free_lines;
     for (size_t more = 1; more < lines; more++)
@@ -112,7 +111,7 @@ void kh_metadata_free(struct kh_pool *pool, void *memory, size_t bytes)
 bool kh_metadata_reserve(struct kh_pool *pool)
 {
     return avl_heaviest(pool->caches.metadata.root) < RESERVE_LINES &&
-           add_metadata_block(pool, RESERVE_LINES, false);
+           add_metadata_block(pool, RESERVE_LINES);
 }
 
 void kh_metadata_trim(struct kh_pool *pool)

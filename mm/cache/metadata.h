@@ -4,14 +4,8 @@
 
 #include "state.h"
 
-/* The caches ask the pool for a block with these flags. To insist is to try the last resort too. */
-KH_INLINE unsigned in_arena(bool insist)
-{
-    return ONLY_IN_ARENA | (insist ? LAST_RESORT : BOUNDED);
-}
-
 /* For up to 2 KiB, which it does not clear. */
-KH_PRIVATE void *kh_metadata_alloc(struct kh_pool *pool, size_t bytes, bool insist);
+KH_PRIVATE void *kh_metadata_alloc(struct kh_pool *pool, size_t bytes);
 KH_PRIVATE void kh_metadata_free(struct kh_pool *pool, void *memory, size_t bytes);
 
 /*

@@ -46,6 +46,8 @@ static void *take_slowly(struct kh_cache *cache, struct slab *fresh, bool is_sho
         object = kh_stack_take(stack, true);
     pool_unlock(cache->pool, saved);
     unpin_cpu(cache->cpus, pin);
+    if (!object && !slab)
+        slab = kh_slab_insist(cache, is_short ? AFTER_RECLAIM : BEFORE_RECLAIM);
     for (size_t number = 0; slab && cache->construct && number < slab->slots; number++)
         cache->construct(cache->context, (void *)slot_address(slab, number));
     return slab ? take_slowly(cache, slab, is_short) : object;

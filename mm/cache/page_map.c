@@ -26,11 +26,11 @@ static void link_node(struct kh_pool *pool, struct map_node *node)
     *(head ? &head->next : &pool->caches.nodes) = node;
 }
 
-static struct map_node *node_for(struct kh_pool *pool, uintptr_t address, bool insist)
+static struct map_node *node_for(struct kh_pool *pool, uintptr_t address)
 {
     struct map_node *node;
     find_node(pool, address / NODE_BYTES, &node);
-    if (!node && (node = kh_metadata_alloc(pool, sizeof *node, insist))) {
+    if (!node && (node = kh_metadata_alloc(pool, sizeof *node))) {
         *node = (struct map_node){.number = address / NODE_BYTES};
         link_node(pool, node);
     }
@@ -46,12 +46,12 @@ static void set_entries(struct map_node *node, struct slab **place, size_t count
 }
 
 /* A slab has fewer pages than a node, so they are in two nodes at most. */
-bool kh_map_set(struct kh_pool *pool, const struct slab *slab, struct slab *entry, bool insist)
+bool kh_map_set(struct kh_pool *pool, const struct slab *slab, struct slab *entry)
 {
     size_t low_pages = kh_min(slab->pages, NODE_PAGES - slab->start / SLAB_PAGE_BYTES % NODE_PAGES);
-    struct map_node *low = node_for(pool, slab->start, insist);
+    struct map_node *low = node_for(pool, slab->start);
     struct map_node *high =
-        low && low_pages < slab->pages ? node_for(pool, slab->start + NODE_BYTES, insist) : low;
+        low && low_pages < slab->pages ? node_for(pool, slab->start + NODE_BYTES) : low;
     if (high) {
         set_entries(low, node_entry(low, slab->start), low_pages, entry);
         set_entries(high, high->slabs, slab->pages - low_pages, entry);

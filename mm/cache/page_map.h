@@ -29,8 +29,7 @@ KH_PRIVATE struct slab *kh_map_find(struct kh_pool *pool, uintptr_t address);
  * Gives each of a slab's pages that entry: the slab, or NULL. It returns false, with nothing
  * changed, if there is no memory for a node.
  */
-KH_PRIVATE bool kh_map_set(struct kh_pool *pool, const struct slab *slab, struct slab *entry,
-                           bool insist);
+KH_PRIVATE bool kh_map_set(struct kh_pool *pool, const struct slab *slab, struct slab *entry);
 
 /* Frees the nodes that have no slab and links the rest afresh, unless a CPU may be reading. */
 KH_PRIVATE void kh_map_rebuild(struct kh_pool *pool);

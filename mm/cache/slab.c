@@ -4,6 +4,8 @@
  */
 #include "slab.h"
 
+#include "../pool/last_resort.h"
+
 #define USUAL_MOST_PAGES ((size_t)16)
 #define USUAL_MOST_SLOTS 256U
 
@@ -58,27 +60,6 @@ static size_t preferred_pages(const struct kh_cache *cache)
     return pages;
 }
 
-/* Fills in where the slab is, given its pages. An arena will not grow if the source has refused. */
-static bool take_pages(struct slab *slab, bool insist)
-{
-    struct kh_pool *pool = slab->cache->pool;
-    size_t bytes = slab->pages * SLAB_PAGE_BYTES;
-    size_t alignment = kh_max(slab->cache->alignment, SLAB_PAGE_BYTES);
-    bool asks_source = prefers_frames(pool, slab->pages);
-
-    /* A buddy finds an aligned run at once, but may search long for any other. */
-    size_t natural = insist || pool->source_is_slow ? 0 : (size_t)1 << kh_highest_bit(bytes);
-    void *memory =
-        asks_source ? kh_pool_take_frames(pool, bytes, kh_max(alignment, natural)) : NULL;
-    slab->is_in_arena = !memory;
-    bytes = slab_bytes(slab->cache, slab->pages, slab->is_in_arena);
-    if (!memory && (!asks_source || insist || arenas_have_hole(&pool->arenas, bytes)))
-        memory = kh_pool_allocate_slowly(pool, bytes, alignment, in_arena(insist));
-    slab->start = (uintptr_t)memory;
-    slab->slots = slab->free_slots = (uint16_t)slots_in(bytes, slab->reciprocal);
-    return memory != NULL;
-}
-
 static void give_pages(const struct slab *slab)
 {
     struct kh_pool *pool = slab->cache->pool;
@@ -115,45 +96,102 @@ static void count_slab(const struct slab *slab, size_t change)
     }
 }
 
-static struct slab *make_slab_of(struct kh_cache *cache, size_t pages, bool insist)
+/* Makes a slab of pages that have been taken. If that fails, they go back. */
+static struct slab *adopt_pages(struct kh_cache *cache, void *memory, size_t pages,
+                                bool is_in_arena)
 {
-    struct slab draft = {.reciprocal = cache->reciprocal,
-                         .size_class = cache->size_class,
-                         .pages = (uint8_t)pages,
-                         .cache = cache};
-    if (!take_pages(&draft, insist))
-        return NULL;
-    struct slab *slab = kh_metadata_alloc(cache->pool, descriptor_bytes(draft.slots), insist);
+    uint16_t slots = (uint16_t)slots_in(slab_bytes(cache, pages, is_in_arena), cache->reciprocal);
+    const struct slab draft = {.start = (uintptr_t)memory,
+                               .reciprocal = cache->reciprocal,
+                               .slots = slots,
+                               .free_slots = slots,
+                               .size_class = cache->size_class,
+                               .pages = (uint8_t)pages,
+                               .is_in_arena = is_in_arena,
+                               .cache = cache};
+    struct slab *slab = kh_metadata_alloc(cache->pool, descriptor_bytes(slots));
     if (slab) {
         *slab = draft;
-        size_t words = bitmap_words(slab->slots);
-        kh_memset(slab->states, ITEM_SHARED, state_words(slab->slots) * sizeof(uintptr_t));
+        size_t words = bitmap_words(slots);
+        kh_memset(slab->states, ITEM_SHARED, state_words(slots) * sizeof(uintptr_t));
         kh_memset(free_bits(slab), UINT8_MAX, words * sizeof(uintptr_t));
-        free_bits(slab)[words - 1] >>= words * WORD_BITS - slab->slots;
-        if (kh_map_set(cache->pool, slab, slab, insist)) {
+        free_bits(slab)[words - 1] >>= words * WORD_BITS - slots;
+        if (kh_map_set(cache->pool, slab, slab)) {
             count_slab(slab, 1);
             return slab;
         }
-        kh_metadata_free(cache->pool, slab, descriptor_bytes(slab->slots));
+        kh_metadata_free(cache->pool, slab, descriptor_bytes(slots));
     }
     give_pages(&draft);
     return NULL;
 }
 
-/* Only a named cache insists, since a size class can fall back on a tagged block. */
+static size_t slab_alignment(const struct kh_cache *cache)
+{
+    return kh_max(cache->alignment, SLAB_PAGE_BYTES);
+}
+
+/* An arena will not grow if the source has refused. */
+static struct slab *make_slab_of(struct kh_cache *cache, size_t pages, bool takes_any_run)
+{
+    struct kh_pool *pool = cache->pool;
+    size_t bytes = pages * SLAB_PAGE_BYTES;
+    bool asks_source = prefers_frames(pool, pages);
+
+    /* A buddy finds an aligned run at once, but may search long for any other. */
+    size_t natural = takes_any_run || pool->source_is_slow ? 0 : (size_t)1 << kh_highest_bit(bytes);
+    void *memory = asks_source
+                       ? kh_pool_take_frames(pool, bytes, kh_max(slab_alignment(cache), natural),
+                                             pages > least_slab_pages(cache->slot_bytes))
+                       : NULL;
+    if (memory)
+        return adopt_pages(cache, memory, pages, false);
+    bytes = slab_bytes(cache, pages, true);
+    if (!asks_source || arenas_have_hole(&pool->arenas, bytes))
+        memory = kh_pool_allocate_slowly(pool, bytes, slab_alignment(cache), TAGGED_BLOCK);
+    return memory ? adopt_pages(cache, memory, pages, true) : NULL;
+}
+
+static size_t fewest_pages(const struct kh_cache *cache)
+{
+    return round_pages(cache->pool, least_slab_pages(cache->slot_bytes));
+}
+
+/* A size class need not try hard, since it can fall back on a tagged block. */
 struct slab *kh_slab_make(struct kh_cache *cache)
 {
     struct slab *slab = make_slab_of(cache, preferred_pages(cache), false);
-    return slab ? slab
-                : make_slab_of(cache, round_pages(cache->pool, least_slab_pages(cache->slot_bytes)),
-                               cache->size_class == NO_CLASS);
+    return slab ? slab : make_slab_of(cache, fewest_pages(cache), cache->size_class == NO_CLASS);
+}
+
+/* The pool's last resort has trimmed it, so the source may have more to give after that. */
+struct slab *kh_slab_insist(struct kh_cache *cache, enum effort effort)
+{
+    struct kh_pool *pool = cache->pool;
+    size_t pages = fewest_pages(cache);
+    size_t bytes = pages * SLAB_PAGE_BYTES;
+    void *run = prefers_frames(pool, pages)
+                    ? search_source(pool, bytes, slab_alignment(cache), effort)
+                    : NULL;
+    void *memory = run ? run
+                       : kh_pool_last_resort(pool, slab_bytes(cache, pages, true),
+                                             slab_alignment(cache), TAGGED_BLOCK, effort);
+    uintptr_t saved = pool_lock(pool);
+    if (run) {
+        kh_source_hold(&pool->source, bytes);
+        usage_add(&pool->arenas.usage, bytes);
+    }
+    struct slab *slab = memory ? adopt_pages(cache, memory, pages, !run) : NULL;
+    slab = slab ? slab : make_slab_of(cache, pages, true);
+    pool_unlock(pool, saved);
+    return slab;
 }
 
 void kh_slab_end(struct slab *slab)
 {
     struct kh_pool *pool = slab->cache->pool;
     count_slab(slab, (size_t)-1);
-    kh_map_set(pool, slab, NULL, false);
+    kh_map_set(pool, slab, NULL);
     give_pages(slab);
     kh_metadata_free(pool, slab, descriptor_bytes(slab->slots));
 }

@@ -22,6 +22,9 @@ struct slot {
 KH_PRIVATE struct slab *kh_slab_make(struct kh_cache *cache);
 KH_PRIVATE void kh_slab_end(struct slab *slab);
 
+/* The same as kh_slab_make, by the ways that take O(n). It takes the lock itself. */
+KH_PRIVATE KH_COLD struct slab *kh_slab_insist(struct kh_cache *cache, enum effort effort);
+
 /*
  * Finds the object in use at `memory`, which should belong to `named`, or with NULL to a size
  * class. If it may instead be one of the pool's own blocks, the slab is NULL. Reports and returns

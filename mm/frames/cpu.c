@@ -10,20 +10,22 @@ static KH_COLD void report_raced_free(struct kh_frames *frames, uint64_t frame)
     kh_misuse(&frames->hooks, KH_DOUBLE_FREE, address, address, address_of(frames, 1));
 }
 
-/* Pushes up to `most` of the 64 frames around `local`, from it on. Returns how many. */
-static size_t push_from_word(const struct bank *bank, uint64_t local, struct stack *stack,
-                             size_t most)
+/* Pushes up to `most` of the 64 frames around `local`, the highest first. Returns how many. */
+static size_t push_from_word(const struct bank *bank, uint64_t local, uint64_t floor,
+                             struct stack *stack, size_t most)
 {
-    uint64_t cells = free_cells(node_of(bank->buddy, 0, local), 0) & UINT64_MAX
-                                                                         << local % NODE_CELLS;
-    uint64_t left = cells;
     uintptr_t word_start = (uintptr_t)(bank->base + local - local % NODE_CELLS);
+    uint64_t cells = free_cells(node_of(bank->buddy, 0, local), 0) &
+                     UINT64_MAX << (kh_max64(floor, word_start) - word_start);
+    uint64_t left = cells;
     uintptr_t states = (uintptr_t)bank->states - (uintptr_t)bank->first;
     struct stack_entry *top = stack->top;
     const struct stack_entry *last = top + most;
     uint8_t mark = stack->mark;
-    for (; left != 0 && top != last; left &= left - 1) {
-        uintptr_t frame = word_start + kh_lowest_bit(left);
+    while (left != 0 && top != last) {
+        unsigned cell = kh_highest_bit(left);
+        left &= ~(UINT64_C(1) << cell);
+        uintptr_t frame = word_start + cell;
         uint8_t *state = (uint8_t *)(states + frame);
         *++top = (struct stack_entry){frame, state};
 
@@ -37,17 +39,24 @@ static size_t push_from_word(const struct bank *bank, uint64_t local, struct sta
     return count;
 }
 
-/* From the zone that starts at the floor. Returns whether it had any. */
-static bool push_from_zone(struct kh_frames *frames, struct stack *stack)
+/* The highest free frames, from one zone only. It sets the floor. False if none is free. */
+static bool push_highest(struct kh_frames *frames, struct stack *stack)
 {
     size_t wanted = STACK_FRAMES / 2;
-    for (const struct bank *bank = frames->banks + frames->bank_count; bank-- != frames->banks;) {
-        uint64_t local = kh_max64(frames->floor, bank->base) - bank->base;
-        while (wanted > 0 && (local = kh_buddy_next_block(bank->buddy, local, 0)) != NO_FRAME)
-            wanted -= push_from_word(bank, local, stack, wanted);
-        if (wanted == 0 || bank->first <= frames->floor)
+    uintptr_t floor = 0;
+    for (const struct bank *bank = end_of_banks(frames); bank-- != frames->banks;) {
+        uint64_t local;
+        while (wanted > 0 && (local = kh_buddy_last_block(bank->buddy, NO_FRAME, 0)) != NO_FRAME &&
+               bank->base + local >= floor) {
+            floor = start_of_zone(frames, bank->base + local);
+            wanted -= push_from_word(bank, local, floor, stack, wanted);
+        }
+        if (wanted == 0 || bank->first <= floor)
             break;
     }
+    if (frames->lasting_edge > floor && frames->lasting_edge <= stack->top->item)
+        floor = (uintptr_t)frames->lasting_edge;
+    kh_store(&frames->floor, floor);
     return wanted < STACK_FRAMES / 2;
 }
 
@@ -55,15 +64,10 @@ uint64_t kh_frames_refill(struct kh_frames *frames, struct stack *stack)
 {
     uintptr_t frame;
     while (!stack_pop(stack, &frame)) {
-        if (stack_depth(stack) > 0) {
+        if (stack_depth(stack) > 0)
             report_raced_free(frames, stack_drop(stack));
-        } else if (!push_from_zone(frames, stack)) {
-            if (frames->floor == 0)
-                return NO_FRAME;
-            kh_store(&frames->floor, frames->floor > frames->zone_starts[1]
-                                         ? (uintptr_t)frames->zone_starts[1]
-                                         : 0);
-        }
+        else if (!push_highest(frames, stack))
+            return NO_FRAME;
     }
     return frame;
 }
@@ -134,7 +138,7 @@ void kh_frames_reclaim(struct kh_frames *frames, bool may_wait)
     if (!may_wait)
         return;
     for (struct frame_user *user = kh_load_acquire(&frames->users); user; user = user->next)
-        user->trim(user->pool);
+        user->trim(user->context);
     for (unsigned cpu = 0; cpus->run_as && cpu < cpus->count; cpu++) {
         struct stack *stack = &frames->stacks[cpu].frames;
         if (stack_depth(stack) > 0)

@@ -2,15 +2,7 @@
  * These are the public calls. A single frame comes from the caller's stack, and any other run from
  * the banks.
  */
-#include "state.h"
-
-static uint64_t take_with_lock(struct kh_frames *frames, struct run_request request)
-{
-    uintptr_t saved = kh_lock(&frames->hooks);
-    uint64_t first = kh_banks_take(frames, request, 0);
-    kh_unlock(&frames->hooks, saved);
-    return first;
-}
+#include "place.h"
 
 uint64_t kh_frames_alloc_within(struct kh_frames *frames, size_t count, uint64_t alignment,
                                 uint64_t limit)
@@ -21,12 +13,32 @@ uint64_t kh_frames_alloc_within(struct kh_frames *frames, size_t count, uint64_t
     struct run_request request = {.count = count,
                                   .alignment = alignment ? alignment : 1,
                                   .limit = limit >> frames->frame_shift};
-    uint64_t first = take_with_lock(frames, request);
+    uint64_t first = kh_frames_search(frames, &request, FOR_A_WHILE, steps_before_reclaim(frames));
     if (first == NO_FRAME) {
         kh_frames_reclaim(frames, true);
-        first = take_with_lock(frames, request);
+        first = kh_frames_search(frames, &request, FOR_A_WHILE, ALL_STEPS);
     }
     return first == NO_FRAME ? KH_NO_ADDRESS : address_of(frames, first);
+}
+
+#define ANYWHERE(frames)                                                                           \
+    ((struct run_request){.count = (frames), .alignment = 1, .limit = NO_FRAME})
+
+/* A shortcut: the highest block of all will do, unless a better zone has a free frame. */
+static KH_OUTLINED uint64_t alloc_run(struct kh_frames *frames, size_t count)
+{
+    struct place place = NOWHERE;
+    if (KH_SHORTCUTS && count != 0) {
+        uintptr_t saved = kh_lock(&frames->hooks);
+        place = find_in_banks(frames, &ANYWHERE(count), false);
+        if (KH_UNLIKELY(place.first < frames->floor))
+            place = kh_frames_find(frames, &ANYWHERE(count), FOR_A_WHILE);
+        if (place.bank)
+            mark_taken(frames, place, count, FOR_A_WHILE);
+        kh_unlock(&frames->hooks, saved);
+    }
+    return place.bank ? address_of(frames, place.first)
+                      : kh_frames_alloc_within(frames, count, 0, UINT64_MAX);
 }
 
 /* It is entered pinned, and leaves. */
@@ -46,7 +58,7 @@ static KH_OUTLINED uint64_t alloc_one_slowly(struct kh_frames *frames, struct pi
 uint64_t kh_frames_alloc(struct kh_frames *frames, size_t count)
 {
     if (KH_UNLIKELY(count != 1) || KH_UNLIKELY(frames->cpus.count == 0))
-        return kh_frames_alloc_within(frames, count, 0, UINT64_MAX);
+        return alloc_run(frames, count);
     uintptr_t frame;
     struct pin pin = call_enter(&frames->cpus);
     if (KH_UNLIKELY(pin.cpu >= frames->cpus.count) ||
@@ -57,25 +69,30 @@ uint64_t kh_frames_alloc(struct kh_frames *frames, size_t count)
     return address;
 }
 
-/* The frame goes on `stack` if that is not NULL and it is of the best zone. */
-static KH_OUTLINED enum kh_status free_with_lock(struct kh_frames *frames, uint64_t address,
-                                                 size_t count, struct stack *stack)
+/* The frame goes on `stack` if that is not NULL and it is not below the floor. */
+KH_INLINE enum kh_status free_with_lock(struct kh_frames *frames, uint64_t address, size_t count,
+                                        struct stack *stack)
 {
     uint64_t first = address >> frames->frame_shift;
-    const struct bank *bank = bank_of(frames, first);
+    bool is_aligned = address == address_of(frames, first);
     enum kh_status status = KH_OK;
     uintptr_t saved = kh_lock(&frames->hooks);
+    const struct bank *bank = is_aligned && count != 0 ? bank_of(frames, first) : NULL;
     if (stack && stack_is_full(stack))
         kh_frames_spill(frames, stack, STACK_FRAMES / 2);
-    if (address != address_of(frames, first) || count == 0 ||
-        kh_banks_count_at(bank, first) != count)
+    if (KH_UNLIKELY(!bank || count_at(bank, first) != count))
         status = kh_banks_explain(frames, address);
     else if (stack && first >= frames->floor)
         stack_push(stack, (uintptr_t)first, state_of_frame(bank, first));
     else
-        kh_banks_give(frames, bank, first, count);
+        mark_free(frames, bank, first, count);
     kh_unlock(&frames->hooks, saved);
     return status;
+}
+
+static KH_OUTLINED enum kh_status free_run(struct kh_frames *frames, uint64_t address, size_t count)
+{
+    return free_with_lock(frames, address, count, NULL);
 }
 
 /* The low bits of a misaligned address come round to the top, where no frame is. */
@@ -96,7 +113,7 @@ static void aim_at_bank(const struct kh_frames *frames, struct frame_stack *stac
                         const struct bank *bank)
 {
     uint64_t floor = kh_load(&frames->floor);
-    uint64_t end = bank->first + bank->count;
+    uint64_t end = end_of_bank(bank);
     stack->first = kh_max64(bank->first, kh_min64(floor, end));
     stack->count = end - stack->first;
     stack->states = state_of_frame(bank, stack->first);
@@ -122,7 +139,7 @@ static KH_OUTLINED enum kh_status free_one_slowly(struct kh_frames *frames, uint
 enum kh_status kh_frames_free(struct kh_frames *frames, uint64_t address, size_t count)
 {
     if (KH_UNLIKELY(count != 1) || KH_UNLIKELY(frames->cpus.count == 0))
-        return free_with_lock(frames, address, count, NULL);
+        return free_run(frames, address, count);
     struct pin pin = call_enter(&frames->cpus);
     if (KH_UNLIKELY(pin.cpu >= frames->cpus.count) ||
         !try_push_frame(frames, &frames->stacks[pin.cpu], address))
@@ -136,7 +153,7 @@ size_t kh_frames_count_at(struct kh_frames *frames, uint64_t address)
     uint64_t frame = address >> frames->frame_shift;
     uintptr_t saved = kh_lock(&frames->hooks);
     size_t count =
-        address == address_of(frames, frame) ? kh_banks_count_at(bank_of(frames, frame), frame) : 0;
+        address == address_of(frames, frame) ? count_at(bank_of(frames, frame), frame) : 0;
     kh_unlock(&frames->hooks, saved);
     return count;
 }
@@ -146,9 +163,8 @@ static enum kh_status release_frames(struct kh_frames *frames, uint64_t first, u
                                      bool commits)
 {
     enum kh_status status = KH_INVALID_ARGUMENT;
-    for (const struct bank *bank = frames->banks; bank < frames->banks + frames->bank_count;
-         bank++) {
-        uint64_t stop = kh_min64(end, bank->first + bank->count);
+    for (const struct bank *bank = frames->banks; bank < end_of_banks(frames); bank++) {
+        uint64_t stop = kh_min64(end, end_of_bank(bank));
         for (uint64_t frame = kh_max64(first, bank->first), count; frame < stop; frame += count) {
             for (count = 0; frame + count < stop &&
                             kh_load(state_of_frame(bank, frame + count)) == FRAME_LATER;)
@@ -157,8 +173,8 @@ static enum kh_status release_frames(struct kh_frames *frames, uint64_t first, u
                 kh_buddy_block_at(bank->buddy, frame - bank->base).state != KH_BUDDY_RESERVED)
                 return kh_misuse(&frames->hooks, KH_DOUBLE_FREE, address_of(frames, frame), 0, 0);
             if (count != 0 && commits) {
-                kh_banks_give(frames, bank, frame, count);
-                frames->total_frames += count;
+                mark_free(frames, bank, frame, count);
+                kh_store(&frames->total_frames, frames->total_frames + (uintptr_t)count);
             }
             status = count != 0 ? KH_OK : status;
             count += count == 0;

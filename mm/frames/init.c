@@ -13,7 +13,7 @@ struct plan {
     unsigned shift;
     size_t banks;
     uint64_t bytes;
-    uint64_t mapped_limit;
+    uint64_t mapped_from, mapped_limit;
     struct map_run metadata;
 };
 
@@ -36,12 +36,21 @@ static uint64_t base_for(struct map_run bank)
     return bank.first >> order << order;
 }
 
-/* The map is taken to hold the lowest RAM, and to go on no further than pointers do. */
-static uint64_t mapped_limit(uintptr_t direct_map, unsigned shift, uint64_t lowest,
-                             uint64_t mapped_bytes)
+/*
+ * The direct map is taken to hold the lowest RAM, and to go on either way no further than pointers
+ * do. It leaves out a frame that would look like NULL.
+ */
+static uint64_t first_mapped(uintptr_t direct_map, unsigned shift, uint64_t lowest)
 {
     uintptr_t pointer = direct_map + (uintptr_t)(lowest << shift);
-    uint64_t reach = lowest + ((uint64_t)(UINTPTR_MAX - pointer) >> shift);
+    return pointer == 0 ? lowest + 1 : lowest - kh_min64(lowest, (pointer - 1) >> shift);
+}
+
+static uint64_t mapped_limit(uintptr_t direct_map, unsigned shift, uint64_t first,
+                             uint64_t mapped_bytes)
+{
+    uintptr_t pointer = direct_map + (uintptr_t)(first << shift);
+    uint64_t reach = first + ((uint64_t)(UINTPTR_MAX - pointer) >> shift);
     return mapped_bytes != 0 ? kh_min64(mapped_bytes >> shift, reach) : reach;
 }
 
@@ -53,16 +62,18 @@ static enum kh_status size_metadata(struct plan *plan)
         if (bank.end > UINTPTR_MAX)
             return kh_misuse(&plan->config->hooks, KH_INVALID_ARGUMENT, bank.first << plan->shift,
                              0, 0);
-        if (plan->banks == 0)
-            plan->mapped_limit = mapped_limit(plan->config->direct_map, plan->shift, bank.first,
-                                              plan->config->mapped_bytes);
+        if (plan->banks == 0) {
+            plan->mapped_from = first_mapped(plan->config->direct_map, plan->shift, bank.first);
+            plan->mapped_limit = mapped_limit(plan->config->direct_map, plan->shift,
+                                              plan->mapped_from, plan->config->mapped_bytes);
+        }
         plan->bytes += sizeof(struct bank) + kh_buddy_metadata_bytes(bank.end - base_for(bank)) +
                        (bank.end - bank.first + 1);
     }
     return KH_OK;
 }
 
-/* At the top of a run, so that it cuts none in two. It must not look like a NULL pointer. */
+/* At the top of a run, so that it cuts none in two. */
 static enum kh_status place_metadata(struct plan *plan)
 {
     uint64_t count = ((plan->bytes - 1) >> plan->shift) + 1;
@@ -72,8 +83,7 @@ static enum kh_status place_metadata(struct plan *plan)
         if (run.kind != KH_MEMORY_USABLE)
             continue;
         status = status == KH_OK ? KH_OK : KH_NO_METADATA;
-        if (end >= run.first + count &&
-            plan->config->direct_map + (uintptr_t)((end - count) << plan->shift) != 0) {
+        if (end >= kh_max64(run.first, plan->mapped_from) + count) {
             plan->metadata = (struct map_run){end - count, end, KH_MEMORY_RESERVED};
             status = KH_OK;
         }
@@ -106,17 +116,36 @@ static void apply_map(struct kh_frames *frames, const struct plan *plan)
         uint64_t gap = run.first == bank->first ? bank->base : done;
         kh_buddy_reserve(bank->buddy, gap - bank->base, run.first - gap);
         if (run.kind == KH_MEMORY_LATER) {
-            kh_buddy_take_run_at(bank->buddy, run.first - bank->base, run.end - run.first);
+            kh_buddy_take_run(bank->buddy, run.first - bank->base, run.end - run.first);
             kh_memset(state_of_frame(bank, run.first), FRAME_LATER, (size_t)(run.end - run.first));
         } else {
-            frames->total_frames += run.end - run.first;
-            note_free(frames, run.end - 1);
+            frames->total_frames += (uintptr_t)(run.end - run.first);
         }
     }
     const struct bank *bank = bank_of(frames, plan->metadata.first);
     uint64_t count = plan->metadata.end - plan->metadata.first;
     kh_buddy_reserve(bank->buddy, plan->metadata.first - bank->base, count);
-    frames->total_frames -= count;
+    frames->total_frames -= (uintptr_t)count;
+}
+
+static uint64_t first_frame_from(uint64_t address, unsigned shift)
+{
+    return ((address - 1) >> shift) + 1;
+}
+
+/* The end of the direct map takes its place among the two fixed edges. */
+static void set_zones(struct kh_frames *frames, uint64_t mapped_limit)
+{
+    uint64_t high_start = first_frame_from(UINT64_C(4) << 30, frames->frame_shift);
+    frames->mapped_limit = mapped_limit;
+    frames->zone_starts[0] = kh_max64(mapped_limit, high_start);
+    frames->zone_starts[1] = kh_max64(kh_min64(mapped_limit, high_start), frames->low_end);
+    frames->zone_starts[2] = kh_min64(mapped_limit, frames->low_end);
+    kh_store(&frames->floor, 0);
+    for (const struct bank *bank = frames->banks; bank < end_of_banks(frames); bank++) {
+        if (bank->buddy->free_frames != 0)
+            note_free(frames, bank->base + kh_buddy_last_block(bank->buddy, NO_FRAME, 0));
+    }
 }
 
 static struct kh_frames *build(const struct plan *plan)
@@ -126,19 +155,18 @@ static struct kh_frames *build(const struct plan *plan)
     struct frame_stack *stacks =
         (struct frame_stack *)(memory + kh_padding(memory, METADATA_ALIGNMENT));
     struct kh_frames *frames = (struct kh_frames *)(void *)(stacks + config->cpus.count);
-    *frames =
-        (struct kh_frames){.cpus = config->cpus,
-                           .stacks = stacks,
-                           .banks = (struct bank *)(void *)(frames + 1),
-                           .bank_count = plan->banks,
-                           .frame_shift = plan->shift,
-                           .zone_starts = {(((UINT64_C(4) << 30) - 1) >> plan->shift) + 1,
-                                           (((UINT64_C(16) << 20) - 1) >> plan->shift) + 1, 0},
-                           .hooks = config->hooks,
-                           .direct_map = config->direct_map,
-                           .mapped_limit = plan->mapped_limit,
-                           .metadata_address = plan->metadata.first << plan->shift,
-                           .metadata_bytes = plan->bytes};
+    *frames = (struct kh_frames){.cpus = config->cpus,
+                                 .stacks = stacks,
+                                 .banks = (struct bank *)(void *)(frames + 1),
+                                 .bank_count = plan->banks,
+                                 .frame_shift = plan->shift,
+                                 .low_end = first_frame_from(UINT64_C(16) << 20, plan->shift),
+                                 .rover = first_frame_from(UINT64_C(16) << 20, plan->shift),
+                                 .hooks = config->hooks,
+                                 .direct_map = config->direct_map,
+                                 .mapped_from = plan->mapped_from,
+                                 .metadata_address = plan->metadata.first << plan->shift,
+                                 .metadata_bytes = plan->bytes};
     for (unsigned cpu = 0; cpu < config->cpus.count; cpu++) {
         stacks[cpu].first = stacks[cpu].count = 0;
         stack_init(&stacks[cpu].frames, stacks[cpu].entries, STACK_FRAMES, mark_of_cpu(cpu));
@@ -149,6 +177,7 @@ static struct kh_frames *build(const struct plan *plan)
     for (struct bank *bank = frames->banks; next_bank(plan, &extent); bank++)
         memory = build_bank(bank, extent, memory);
     apply_map(frames, plan);
+    set_zones(frames, plan->mapped_limit);
     return frames;
 }
 
@@ -168,7 +197,7 @@ struct kh_frames *kh_frames_init(const struct kh_frames_config *config)
 void kh_frames_set_mapped(struct kh_frames *frames, uint64_t mapped_bytes)
 {
     uintptr_t saved = kh_lock(&frames->hooks);
-    frames->mapped_limit =
-        mapped_limit(frames->direct_map, frames->frame_shift, frames->banks->first, mapped_bytes);
+    set_zones(frames, mapped_limit(frames->direct_map, frames->frame_shift, frames->mapped_from,
+                                   mapped_bytes));
     kh_unlock(&frames->hooks, saved);
 }

@@ -4,13 +4,14 @@
  *     frames.c   the calls that allocate, free, release and count
  *     init.c     from the cleaned map to banks
  *     cpu.c      each CPU's stack of single frames; what is tried before a request fails
- *     banks.c    runs of frames from the buddies, zone by zone; explaining a wrong free
+ *     place.h    which frames a request gets
+ *     banks.h    marking frames as taken or free; explaining a wrong free
  *     map.c      cleaning the map
  *
  * A bank is a stretch of RAM with one kh_buddy and a state byte for each frame. A frame that is not
  * free in its buddy is on a CPU's stack, or handed out, or not yet released, as its state says.
- * A zone is a range of addresses: above 4 GiB, above 16 MiB, or below. Banks are not cut where
- * zones meet, so that a run can cross there.
+ * A zone is a range of addresses. Zones meet at 16 MiB, at 4 GiB, and where the direct map ends.
+ * Banks are not cut there, so that a run can cross.
  *
  * Frames are named by number, counting from address 0. A CPU uses its own stack and the states with
  * no lock. Everything else needs it, and so do the functions here unless they say otherwise.
@@ -25,7 +26,7 @@
 #include "../util/stack.h"
 
 #define NO_FRAME     KH_BUDDY_NO_FRAME
-#define ZONES        3U
+#define ZONES        4U
 #define STACK_FRAMES 48U /* the stacks of 64 CPUs take under 64 KiB */
 
 /*
@@ -57,13 +58,22 @@ struct frame_stack {
     struct stack_entry entries[STACK_FRAMES + 1];
 };
 
-/* A pool that draws on the frames. */
+/* Something that keeps idle frames, as a pool does, and can be asked for them. */
 struct frame_user {
-    struct kh_frames *frames;
-    uint64_t limit;
-    struct kh_pool *pool;
-    void (*trim)(struct kh_pool *pool); /* a pointer, so that only users of pools link them */
+    void (*trim)(void *context);
+    void *context;
     struct frame_user *next;
+};
+
+enum frame_use {
+    FOR_A_WHILE,
+    FOR_A_POOL /* which may keep them for good */
+};
+
+/* Where a run starts. Its bank is NULL if there is no such run. */
+struct place {
+    const struct bank *bank;
+    uint64_t first;
 };
 
 struct kh_frames {
@@ -74,20 +84,28 @@ struct kh_frames {
     unsigned frame_shift;
 
     /*
-     * No buddy has a free frame in a zone above the one that starts here. Frames below it pass the
-     * stacks by.
+     * No buddy has a free frame in a zone above the one that this lies in. Frames below it pass the
+     * stacks by: they are of a worse zone, or below `lasting_edge`.
      */
     uintptr_t floor;
-    uint64_t zone_starts[ZONES]; /* the best first */
+    uint64_t
+        lasting_edge; /* the end of the room that frames which last are expected to need next */
+    uint64_t zone_starts[ZONES]; /* the highest first */
+    uint64_t low_end;            /* the frame at 16 MiB */
+    struct run_request
+        missing; /* was searched for in vain above that, when `gains` was as follows */
+    uint64_t gains_when_missing;
+    uint64_t gains; /* how often frames above that have become free */
+    uint64_t rover; /* where the last search above that found a run */
 
     struct kh_hooks hooks;
     uintptr_t direct_map;
-    uint64_t mapped_limit; /* a frame */
-    uint64_t total_frames;
+    uint64_t mapped_from, mapped_limit; /* the frames that have a pointer, which is not NULL */
+    uintptr_t total_frames;             /* also read with no lock */
     uint64_t metadata_address, metadata_bytes;
 
-    struct frame_user *users; /* it only grows, so it can be read with no lock */
-    struct frame_user kmalloc;
+    struct frame_user *users;  /* it only grows, so it can be read with no lock */
+    struct frame_user kmalloc; /* room for one that has no memory of its own */
 };
 
 /* map.c, with no lock. A run of frames that are all of one kind. */
@@ -100,21 +118,6 @@ struct map_run {
 KH_PRIVATE bool kh_memory_next_run(const struct kh_frames_config *config, unsigned frame_shift,
                                    struct map_run *run);
 
-/*
- * banks.c. The request's `tries` is ignored. The frames get `state`, or those of a run if that is
- * 0.
- */
-KH_PRIVATE uint64_t kh_banks_take(struct kh_frames *frames, struct run_request request,
-                                  uint8_t state);
-KH_PRIVATE void kh_banks_give(struct kh_frames *frames, const struct bank *bank, uint64_t first,
-                              uint64_t count);
-
-/* The frames in the allocation that starts there; 0 if none does. `bank` may be NULL. */
-KH_PRIVATE size_t kh_banks_count_at(const struct bank *bank, uint64_t frame);
-
-/* Reports why that is not the start of an allocation, or else that its size is another. */
-KH_PRIVATE KH_COLD enum kh_status kh_banks_explain(struct kh_frames *frames, uint64_t address);
-
 /* cpu.c. The first gives a frame or NO_FRAME, and the second frees the top `count`. */
 KH_PRIVATE uint64_t kh_frames_refill(struct kh_frames *frames, struct stack *stack);
 KH_PRIVATE void kh_frames_spill(struct kh_frames *frames, struct stack *stack, size_t count);
@@ -122,25 +125,49 @@ KH_PRIVATE void kh_frames_spill(struct kh_frames *frames, struct stack *stack, s
 /* With no lock held. Drains the caller's CPU; and if it may wait, the pools and the other CPUs. */
 KH_PRIVATE void kh_frames_reclaim(struct kh_frames *frames, bool may_wait);
 
-/* NULL if the frame is in none. No lock is needed. */
-KH_INLINE const struct bank *bank_of(const struct kh_frames *frames, uint64_t frame)
+KH_INLINE const struct bank *end_of_banks(const struct kh_frames *frames)
+{
+    return frames->banks + frames->bank_count;
+}
+
+KH_INLINE uint64_t end_of_bank(const struct bank *bank)
+{
+    return bank->first + bank->count;
+}
+
+/* The last bank that starts at or below `frame`, or else the first. These two need no lock. */
+KH_INLINE const struct bank *bank_near(const struct kh_frames *frames, uint64_t frame)
 {
     const struct bank *bank = frames->banks;
     for (size_t left = frames->bank_count; left > 1; left -= left / 2) {
         if (frame >= bank[left / 2].first)
             bank += left / 2;
     }
+    return bank;
+}
+
+/* NULL if the frame is in none. */
+KH_INLINE const struct bank *bank_of(const struct kh_frames *frames, uint64_t frame)
+{
+    const struct bank *bank = bank_near(frames, frame);
     return frame - bank->first < bank->count ? bank : NULL;
+}
+
+KH_INLINE uintptr_t start_of_zone(const struct kh_frames *frames, uint64_t frame)
+{
+    const uint64_t *start = frames->zone_starts;
+    while (*start > frame)
+        start++;
+    return (uintptr_t)*start;
 }
 
 /* Says that a frame has become free in its buddy. */
 KH_INLINE void note_free(struct kh_frames *frames, uint64_t frame)
 {
-    const uint64_t *start = frames->zone_starts;
-    while (*start > frame)
-        start++;
-    if (*start > frames->floor)
-        kh_store(&frames->floor, (uintptr_t)*start);
+    uintptr_t zone = start_of_zone(frames, frame);
+    frames->gains += frame >= frames->low_end;
+    if (KH_UNLIKELY(zone > frames->floor))
+        kh_store(&frames->floor, zone);
 }
 
 KH_INLINE uint8_t *state_of_frame(const struct bank *bank, uint64_t frame)

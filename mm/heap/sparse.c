@@ -100,12 +100,11 @@ struct hole kh_sparse_next_hole(const struct kh_heap *heap, size_t from, size_t 
     return (struct hole){end, *footer_before(heap->base + end)};
 }
 
-bool kh_sparse_alloc_aligned(struct kh_heap *heap, const struct placing *request, size_t least,
-                             void **payload)
+bool kh_sparse_alloc_aligned(struct kh_heap *heap, const struct placing *request, size_t from,
+                             size_t least, void **payload)
 {
-    size_t hole = 0;
-    for (size_t tried = 0; tried < request->tries; tried++) {
-        hole = kh_sparse_next_hole(heap, hole + GRANULE, least).end;
+    for (size_t tried = 0, hole; tried < request->tries; tried++, from = hole + GRANULE) {
+        hole = kh_sparse_next_hole(heap, from, least).end;
         if (hole == NO_HOLE)
             break;
         if (kh_heap_hole_serves(heap, hole, request)) {

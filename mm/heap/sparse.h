@@ -46,11 +46,11 @@ KH_PRIVATE void kh_sparse_add(struct kh_heap *heap, struct page_range pages);
 KH_PRIVATE struct hole kh_sparse_next_hole(const struct kh_heap *heap, size_t from, size_t want);
 
 /*
- * Tries the lowest holes that hold `least`. False if none of them serves. If the one that does is
- * damaged, true with a NULL payload.
+ * Tries the lowest holes that end at or above `from` and hold `least`. False if none of them
+ * serves. If the one that does is damaged, true with a NULL payload.
  */
 KH_PRIVATE bool kh_sparse_alloc_aligned(struct kh_heap *heap, const struct placing *request,
-                                        size_t least, void **payload);
+                                        size_t from, size_t least, void **payload);
 
 /* The pages that could be removed from a hole. There are none if `start` is not below `end`. */
 KH_PRIVATE struct page_range kh_sparse_idle_pages(const struct kh_heap *heap, struct hole hole);

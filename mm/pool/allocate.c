@@ -1,8 +1,7 @@
-/* This has the slow path and the last resort of an allocation. allocate.h lists the steps. */
+/* This is the slow path of an allocation. allocate.h lists the steps. */
 #include "allocate.h"
 
 #include "growth.h"
-#include "idle.h"
 #include "large.h"
 
 struct request {
@@ -18,13 +17,12 @@ static size_t worst_case_bytes(const struct kh_pool *pool, const struct request 
 }
 
 /* As the arenas' searches: whether a hole was found. */
-static bool from_arenas(struct kh_pool *pool, const struct request *request, size_t tries,
-                        void **memory)
+static bool from_arenas(struct kh_pool *pool, const struct request *request, void **memory)
 {
     if (request->want == 0)
         return false;
     if (request->alignment - 1 > pool->align_mask) {
-        struct placing placing = {request->want, request->alignment, tries};
+        struct placing placing = {request->want, request->alignment, FEW_HOLES};
         return kh_arenas_search_aligned(&pool->arenas, &placing, worst_case_bytes(pool, request),
                                         memory);
     }
@@ -47,57 +45,30 @@ static bool from_new_memory(struct kh_pool *pool, const struct request *request,
     struct placing placing = {request->want, request->alignment, 1};
     struct arena *arena =
         is_large(pool, request) ? NULL : kh_pool_grow(pool, sure, request->needs_arena);
-    if (kh_arenas_try(&pool->arenas, arena, &placing, sure, memory))
+    if (kh_arenas_try(&pool->arenas, arena, &placing, 0, sure, memory))
         return true;
     if (!request->needs_arena)
         *memory = kh_pool_alloc_large(pool, request->bytes, request->alignment);
     return *memory != NULL;
 }
 
-/* Every way that takes bounded time. */
 static bool from_anywhere(struct kh_pool *pool, const struct request *request, void **memory)
 {
     if (is_large(pool, request))
-        return from_new_memory(pool, request, memory) ||
-               from_arenas(pool, request, FEW_HOLES, memory);
-    return from_arenas(pool, request, FEW_HOLES, memory) || from_new_memory(pool, request, memory);
-}
-
-void kh_pool_trim_all(struct kh_pool *pool)
-{
-    kh_pool_trim_headroom(pool);
-    kh_pool_trim_arenas(pool);
-    while (kh_source_trim_records(&pool->source))
-        continue;
-}
-
-/*
- * This searches every hole. Then it gives back the idle pages, which the source may merge into what
- * the request needs. Last it takes small chunks, which may merge into a hole.
- */
-static KH_COLD void *last_resort(struct kh_pool *pool, const struct request *request)
-{
-    void *memory = NULL;
-    if (from_arenas(pool, request, ALL_HOLES, &memory))
-        return memory;
-    kh_pool_trim_all(pool);
-    if (from_new_memory(pool, request, &memory) || request->want == 0)
-        return memory;
-    kh_pool_grow_piecemeal(pool, worst_case_bytes(pool, request));
-    from_arenas(pool, request, ALL_HOLES, &memory);
-    kh_pool_trim_all(pool);
-    return memory;
+        return from_new_memory(pool, request, memory) || from_arenas(pool, request, memory);
+    return from_arenas(pool, request, memory) || from_new_memory(pool, request, memory);
 }
 
 KH_OUTLINED void *kh_pool_allocate_slowly(struct kh_pool *pool, size_t bytes, size_t alignment,
-                                          unsigned flags)
+                                          enum block_kind kind)
 {
     struct request request = {bytes, payload_for(bytes, pool->align_mask), alignment,
-                              flags & ONLY_IN_ARENA};
+                              kind == TAGGED_BLOCK};
     void *memory = NULL;
-    if (bytes == 0 || from_anywhere(pool, &request, &memory) || !(flags & LAST_RESORT))
-        return memory;
-    return last_resort(pool, &request);
+    bool is_found = bytes != 0 && from_anywhere(pool, &request, &memory);
+    if (!memory)
+        pool->met_damage = is_found;
+    return memory;
 }
 
 void *kh_pool_alloc_block(struct kh_pool *pool, size_t bytes, size_t alignment)

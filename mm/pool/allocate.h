@@ -1,31 +1,25 @@
 /*
- * A pool allocates a block in three steps, each tried only if the one before it fails:
+ * A pool allocates a block in two steps, each of which is O(log n):
  *
  *   1. The fast path takes the first fit among the holes that the arenas have now.
  *   2. The slow path also handles alignments and large blocks, and asks the source for more.
- *   3. The last resort gives back all that is idle and tries everything, in linear time.
  *
- * The fast path is inline, so that kmalloc has it with no further call. The caller holds the lock,
- * except where a comment says otherwise.
+ * If both fail, retry.h goes on. The fast path is inline, so that kmalloc has it with no further
+ * call. The caller holds the lock, except where a comment says otherwise.
  */
 #ifndef KH_POOL_ALLOCATE_H
 #define KH_POOL_ALLOCATE_H
 
 #include "state.h"
 
-/* How hard to try for a block, and where it may come from. These can be ORed. */
-enum request_flags {
-    BOUNDED = 0,      /* only in the ways that take O(log n) */
-    LAST_RESORT = 1,  /* then also in those that take O(n) */
-    ONLY_IN_ARENA = 2 /* with tags whatever its alignment, and so never as a large block */
+enum block_kind {
+    ANY_BLOCK,
+    TAGGED_BLOCK /* in an arena whatever its alignment, and so never a large block */
 };
 
 /* The slow path, which is right for any request. `alignment` is a power of two. */
 KH_PRIVATE void *kh_pool_allocate_slowly(struct kh_pool *pool, size_t bytes, size_t alignment,
-                                         unsigned flags);
-
-/* Gives the source all that is idle: headroom, the free pages of arenas, and unused records. */
-KH_PRIVATE void kh_pool_trim_all(struct kh_pool *pool);
+                                         enum block_kind kind);
 
 /* This is pool_alloc_block, for callers that need not have it inline. */
 KH_PRIVATE void *kh_pool_alloc_block(struct kh_pool *pool, size_t bytes, size_t alignment);
@@ -37,23 +31,27 @@ KH_INLINE size_t bytes_with_tags(const struct kh_pool *pool, size_t bytes)
 }
 
 /* The fast path, for a request that a hole in some arena serves. */
-KH_INLINE void *pool_allocate(struct kh_pool *pool, size_t bytes, size_t alignment, unsigned flags)
+KH_INLINE void *pool_allocate(struct kh_pool *pool, size_t bytes, size_t alignment)
 {
     if (KH_SHORTCUTS && !KH_UNLIKELY(bytes - 1 >= pool->most_small_bytes) &&
         alignment - 1 <= pool->align_mask) {
         size_t want = round_payload(bytes, pool->align_mask);
         void *memory = arenas_alloc(&pool->arenas, want);
-        if (memory || arenas_have_hole(&pool->arenas, want))
+        if (memory)
             return memory;
+        if (KH_UNLIKELY(arenas_have_hole(&pool->arenas, want))) {
+            pool->met_damage = true;
+            return NULL;
+        }
     }
-    return kh_pool_allocate_slowly(pool, bytes, alignment, flags);
+    return kh_pool_allocate_slowly(pool, bytes, alignment, ANY_BLOCK);
 }
 
-/* All three steps. It takes the lock itself. */
+/* Both steps. It takes the lock itself. */
 KH_INLINE void *pool_alloc_block(struct kh_pool *pool, size_t bytes, size_t alignment)
 {
     uintptr_t saved = pool_lock(pool);
-    void *memory = pool_allocate(pool, bytes, alignment, LAST_RESORT);
+    void *memory = pool_allocate(pool, bytes, alignment);
     pool_unlock(pool, saved);
     return memory;
 }

@@ -85,9 +85,9 @@ KH_OUTLINED void *kh_arenas_search(struct arenas *arenas, size_t want)
 }
 
 bool kh_arenas_try(struct arenas *arenas, struct arena *arena, const struct placing *request,
-                   size_t least, void **memory)
+                   size_t from, size_t least, void **memory)
 {
-    if (!arena || !kh_sparse_alloc_aligned(&arena->heap, request, least, memory))
+    if (!arena || !kh_sparse_alloc_aligned(&arena->heap, request, from, least, memory))
         return false;
     count_block(arenas, *memory, request->want);
     if (!arena->stale)
@@ -107,12 +107,21 @@ bool kh_arenas_search_aligned(struct arenas *arenas, const struct placing *reque
         if (arenas->stale[i])
             lower_largest(arenas->stale[i]);
     }
-    struct arena *arena = lowest_with_hole(arenas, request->want);
-    for (; arena; arena = request->tries == ALL_HOLES ? next_arena(arena, request->want) : NULL) {
-        if (kh_arenas_try(arenas, arena, request, request->want, memory))
-            return true;
-    }
-    return kh_arenas_try(arenas, lowest_with_hole(arenas, sure), request, sure, memory);
+    return kh_arenas_try(arenas, lowest_with_hole(arenas, request->want), request, 0, request->want,
+                         memory) ||
+           kh_arenas_try(arenas, lowest_with_hole(arenas, sure), request, 0, sure, memory);
+}
+
+struct arena *kh_arenas_advance(const struct arenas *arenas, struct hole_cursor *at)
+{
+    struct avl_node *node = kh_avl_at_least(&arenas->tree, at->key + (at->hole.end == NO_HOLE));
+    struct arena *arena = arena_of(kh_avl_next_heavy(node, at->least));
+    if (!arena || arena->node.key < at->key)
+        return NULL; /* or the key has wrapped round */
+    size_t from = arena->node.key == at->key ? at->hole.end + GRANULE : 0;
+    at->key = arena->node.key;
+    at->hole = kh_sparse_next_hole(&arena->heap, from, at->least);
+    return arena;
 }
 
 struct arena *kh_no_arena(void)

@@ -58,14 +58,25 @@ KH_PRIVATE void *kh_arenas_search(struct arenas *arenas, size_t want);
 
 /* As kh_sparse_alloc_aligned, in an arena that may be NULL. */
 KH_PRIVATE bool kh_arenas_try(struct arenas *arenas, struct arena *arena,
-                              const struct placing *request, size_t least, void **memory);
+                              const struct placing *request, size_t from, size_t least,
+                              void **memory);
 
 /*
- * Tries holes of the lowest arena that has one large enough, or for ALL_HOLES those of every arena.
- * Then it tries the lowest hole of `sure` bytes. It returns as kh_sparse_alloc_aligned does.
+ * Tries holes of the lowest arena that has one large enough, and then the lowest hole of `sure`
+ * bytes. It returns as kh_sparse_alloc_aligned does.
  */
 KH_PRIVATE bool kh_arenas_search_aligned(struct arenas *arenas, const struct placing *request,
                                          size_t sure, void **memory);
+
+/* A place among all the holes of at least some size. It stays valid while the lock is let go. */
+struct hole_cursor {
+    size_t least;
+    uint64_t key;     /* of its arena */
+    struct hole hole; /* whose end is NO_HOLE after that arena's last */
+};
+
+/* Moves on by one hole, and returns its arena. NULL after the last arena. O(log n). */
+KH_PRIVATE struct arena *kh_arenas_advance(const struct arenas *arenas, struct hole_cursor *at);
 
 /* An arena with no blocks, which stands in for NULL to spare a test. It is never written. */
 KH_PRIVATE struct arena *kh_no_arena(void);

@@ -1,6 +1,8 @@
 /* These are a pool's public calls that allocate and free. calls.h has their bodies. */
 #include "calls.h"
 
+#include "trim.h"
+
 void *kh_pool_alloc(struct kh_pool *pool, size_t bytes)
 {
     return pool_alloc(pool, bytes, ANY_ALIGNMENT);
@@ -37,9 +39,7 @@ void kh_pool_trim(struct kh_pool *pool)
     const struct cache_calls *calls = cache_calls_of(pool);
     if (calls)
         calls->reclaim(pool, true);
-    uintptr_t saved = pool_lock(pool);
     kh_pool_trim_all(pool);
-    pool_unlock(pool, saved);
 }
 
 static enum kh_status pool_allocator_free(void *pool, void *memory)

@@ -13,8 +13,8 @@ struct extent *kh_extents_find(const struct extents *extents, uintptr_t start, s
     return extent && extent_start(extent) + (extent->bytes - 1) >= start ? extent : NULL;
 }
 
-static void link_extent(struct extents *extents, struct extent *extent, uintptr_t start,
-                        size_t bytes, enum extent_kind kind)
+void kh_extents_link(struct extents *extents, struct extent *extent, uintptr_t start, size_t bytes,
+                     enum extent_kind kind)
 {
     extent->node.key = start;
     extent->node.weight = kind == EXTENT_FREE ? bytes : 0;
@@ -64,7 +64,7 @@ struct extent *kh_extents_add(struct extents *extents, uintptr_t start, size_t b
         extents->used = 0;
     }
     struct extent *extent = &top_records(extents)[extents->used++];
-    link_extent(extents, extent, start, bytes, kind);
+    kh_extents_link(extents, extent, start, bytes, kind);
     return extent;
 }
 
@@ -85,15 +85,15 @@ void kh_extents_remove(struct extents *extents, struct extent *extent)
 void kh_extents_add_frame(struct extents *extents, void *memory, size_t frame_bytes)
 {
     struct record_frame *frame = memory;
-    link_extent(extents, &frame->extent, (uintptr_t)frame, frame_bytes, EXTENT_RECORDS);
+    kh_extents_link(extents, &frame->extent, (uintptr_t)frame, frame_bytes, EXTENT_RECORDS);
     frame->below = extents->empty;
     extents->empty = frame;
 }
 
-void *kh_extents_take_frame(struct extents *extents)
+void *kh_extents_take_frame(struct extents *extents, bool keeps_next)
 {
     struct record_frame *frame = extents->empty;
-    if (!frame || extents->used == top_capacity(extents))
+    if (!frame || (keeps_next && extents->used == top_capacity(extents)))
         return NULL;
     extents->empty = frame->below;
     kh_avl_remove(&extents->tree, &frame->extent.node);

@@ -54,14 +54,18 @@ KH_PRIVATE struct extent *kh_extents_add(struct extents *extents, uintptr_t star
                                          enum extent_kind kind);
 KH_PRIVATE void kh_extents_remove(struct extents *extents, struct extent *extent);
 
+/* For a record that is the caller's own, and no part of the stack. */
+KH_PRIVATE void kh_extents_link(struct extents *extents, struct extent *extent, uintptr_t start,
+                                size_t bytes, enum extent_kind kind);
+
 /* The extent must keep its place in the order. */
 KH_PRIVATE void kh_extent_reshape(struct extent *extent, uintptr_t start, size_t bytes);
 
 KH_PRIVATE bool kh_extents_have_record(const struct extents *extents);
 KH_PRIVATE void kh_extents_add_frame(struct extents *extents, void *frame, size_t frame_bytes);
 
-/* Takes out an empty frame, unless the very next record would need it. Else NULL. */
-KH_PRIVATE void *kh_extents_take_frame(struct extents *extents);
+/* Takes out an empty frame, or gives NULL. `keeps_next` leaves one that the next record needs. */
+KH_PRIVATE void *kh_extents_take_frame(struct extents *extents, bool keeps_next);
 
 KH_INLINE struct extent *extent_of(struct avl_node *node)
 {

@@ -23,7 +23,7 @@ static struct arena *take_chunk(struct kh_pool *pool, size_t *bytes, size_t leas
                                 enum arena_kind kind)
 {
     for (; *bytes >= least; *bytes /= 2) {
-        void *chunk = kh_source_take(&pool->source, *bytes, *bytes);
+        void *chunk = take_from_source(pool, *bytes, *bytes, *bytes > least);
         if (chunk)
             return adopt_chunk(pool, (uintptr_t)chunk, *bytes, kind);
     }
@@ -68,13 +68,16 @@ struct arena *kh_pool_grow(struct kh_pool *pool, size_t want, bool fills_pages)
     return arena;
 }
 
-void kh_pool_grow_piecemeal(struct kh_pool *pool, size_t want)
+bool kh_pool_grow_piecemeal(struct kh_pool *pool, size_t want)
 {
     size_t bytes = most_chunk_bytes(pool);
-    for (size_t total = 0; want < window_bytes(pool) && total < window_bytes(pool);
-         total += bytes) {
+    size_t total = 0;
+    for (bool goes_on = want < window_bytes(pool); goes_on && total < window_bytes(pool);) {
+        uintptr_t saved = pool_lock(pool);
         struct arena *arena = take_chunk(pool, &bytes, page_bytes(pool), ARENA_WINDOW);
-        if (!arena || largest_hole_of(arena) >= want)
-            return;
+        goes_on = arena && largest_hole_of(arena) < want;
+        total += arena ? bytes : 0;
+        pool_unlock(pool, saved);
     }
+    return total != 0;
 }

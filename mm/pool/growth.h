@@ -15,8 +15,8 @@ KH_PRIVATE struct arena *kh_pool_grow(struct kh_pool *pool, size_t want, bool fi
 
 /*
  * Takes chunks of any size in the hope that they merge into a hole of `want`, up to a window's
- * worth.
+ * worth. It takes the lock itself, and returns whether it got any.
  */
-KH_PRIVATE void kh_pool_grow_piecemeal(struct kh_pool *pool, size_t want);
+KH_PRIVATE bool kh_pool_grow_piecemeal(struct kh_pool *pool, size_t want);
 
 #endif

@@ -16,14 +16,12 @@ void kh_pool_close_arena(struct kh_pool *pool, struct arena *arena)
     kh_source_give(&pool->source, (uintptr_t)arena, arena->bytes);
 }
 
-/* Gives back what a hole can spare. Returns whether its arena is still there. */
-static bool trim_hole(struct kh_pool *pool, struct arena *arena, struct hole hole)
+void kh_pool_trim_hole(struct kh_pool *pool, struct arena *arena, struct hole hole)
 {
     bool stays = arena->kind == ARENA_WINDOW ? kh_window_trim(pool, arena, hole)
                                              : !hole_fills_run(&arena->heap, hole);
     if (!stays)
         kh_pool_close_arena(pool, arena);
-    return stays;
 }
 
 static bool is_idle(const struct kh_pool *pool, const struct arena *arena, struct hole hole)
@@ -39,7 +37,7 @@ void kh_pool_trim_idle_hole(struct kh_pool *pool)
     pool->idle_arena = NULL;
     struct hole hole = kh_sparse_next_hole(&arena->heap, pool->idle_hole_end, arena->idle_bytes);
     if (hole.end == pool->idle_hole_end && is_idle(pool, arena, hole))
-        trim_hole(pool, arena, hole);
+        kh_pool_trim_hole(pool, arena, hole);
 }
 
 void kh_pool_note_idle(struct kh_pool *pool, struct arena *arena, struct hole hole)
@@ -50,28 +48,4 @@ void kh_pool_note_idle(struct kh_pool *pool, struct arena *arena, struct hole ho
     kh_pool_trim_idle_hole(pool);
     pool->idle_arena = arena;
     pool->idle_hole_end = (uint32_t)hole.end;
-}
-
-/* No smaller hole has a page to spare, or fills an island. */
-static size_t least_idle_bytes(const struct kh_pool *pool)
-{
-    return kh_max(pool->source.frame_bytes, LEAST_ARENA_BYTES) / 4;
-}
-
-static void trim_arena(struct kh_pool *pool, struct arena *arena)
-{
-    struct hole hole = {.end = 0};
-    do
-        hole = kh_sparse_next_hole(&arena->heap, hole.end + GRANULE, least_idle_bytes(pool));
-    while (hole.end != NO_HOLE && trim_hole(pool, arena, hole));
-}
-
-void kh_pool_trim_arenas(struct kh_pool *pool)
-{
-    struct arena *arena = first_arena(&pool->arenas, least_idle_bytes(pool));
-    for (struct arena *next; arena; arena = next) {
-        next = next_arena(arena, least_idle_bytes(pool));
-        if (arena->kind != ARENA_REGION)
-            trim_arena(pool, arena);
-    }
 }

@@ -12,9 +12,10 @@
 /* To be told of a hole of at least the arena's `idle_bytes`. */
 KH_PRIVATE void kh_pool_note_idle(struct kh_pool *pool, struct arena *arena, struct hole hole);
 
-/* The first trims the latest idle hole. The second trims every hole that has a page to spare. */
+/* These give back what a hole of a window or an island can spare; the second, the latest idle one.
+ */
+KH_PRIVATE void kh_pool_trim_hole(struct kh_pool *pool, struct arena *arena, struct hole hole);
 KH_PRIVATE void kh_pool_trim_idle_hole(struct kh_pool *pool);
-KH_PRIVATE void kh_pool_trim_arenas(struct kh_pool *pool);
 
 /* Ends an empty window or island, and gives back the memory of its control data. */
 KH_PRIVATE void kh_pool_close_arena(struct kh_pool *pool, struct arena *arena);

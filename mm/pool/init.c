@@ -47,7 +47,6 @@ struct kh_pool *kh_pool_init(void *control, size_t bytes, const struct kh_pool_c
     *pool = (struct kh_pool){
         .hooks = config->hooks,
         .align_mask = kh_max(config->alignment, GRANULE) - 1,
-        .chunk_shift = (uint8_t)kh_highest_bit(kh_max(page, kh_min(quarter_window, allowed))),
         .page_shift = (uint8_t)kh_highest_bit(page),
         .window_shift = (uint8_t)window_shift,
         .source_is_slow = config->source_is_slow,
@@ -64,7 +63,8 @@ struct kh_pool *kh_pool_init(void *control, size_t bytes, const struct kh_pool_c
         pool->hooks.lock = lock_nothing;
         pool->hooks.unlock = unlock_nothing;
     }
-    pool->most_small_bytes = most_chunk_bytes(pool) - sparse_bytes_for(0, pool->align_mask + 1);
+    pool->most_small_bytes =
+        kh_max(page, kh_min(quarter_window, allowed)) - sparse_bytes_for(0, pool->align_mask + 1);
     kh_extents_init(&pool->source.extents, frame);
     for (size_t slot = 0; slot < OWNER_SLOTS; slot++)
         pool->owners[slot] = kh_no_arena();

@@ -11,10 +11,10 @@ static void avoid_new_peak(struct kh_pool *pool, size_t bytes)
         kh_pool_trim_idle_hole(pool);
 }
 
-void *kh_pool_take_frames(struct kh_pool *pool, size_t bytes, size_t alignment)
+void *kh_pool_take_frames(struct kh_pool *pool, size_t bytes, size_t alignment, bool less_would_do)
 {
     avoid_new_peak(pool, bytes);
-    void *memory = kh_source_take(&pool->source, bytes, alignment);
+    void *memory = take_from_source(pool, bytes, alignment, less_would_do);
     if (memory)
         usage_add(&pool->arenas.usage, bytes);
     return memory;
@@ -32,28 +32,38 @@ static void set_headroom(struct kh_pool *pool, struct extent *block, size_t byte
     pool->may_have_headroom |= bytes != 0;
 }
 
-/* `bytes` comes from kh_source_size. */
-static struct extent *make_block(struct kh_pool *pool, size_t bytes, size_t headroom_bytes,
-                                 size_t alignment)
+static struct extent *spare_record(const struct kh_pool *pool)
 {
-    struct source *source = &pool->source;
-    if (bytes == 0 || !kh_source_reserve_record(source))
-        return NULL;
-    avoid_new_peak(pool, bytes + headroom_bytes);
-    uintptr_t start = (uintptr_t)kh_source_take(source, bytes + headroom_bytes, alignment);
-    if (!start)
-        return NULL;
+    return extras_of(pool) ? &extras_of(pool)->spare_record : NULL;
+}
 
-    /* A one-way source may have used the record for a free extent. */
-    if (!kh_source_reserve_record(source)) {
-        kh_source_give(source, start, bytes + headroom_bytes);
+struct extent *kh_pool_record_large(struct kh_pool *pool, uintptr_t start, size_t bytes,
+                                    size_t headroom_bytes)
+{
+    struct extents *extents = &pool->source.extents;
+    struct extent *block = spare_record(pool);
+    if (kh_source_reserve_record(&pool->source)) {
+        block = kh_extents_add(extents, start, bytes + headroom_bytes, EXTENT_LARGE);
+    } else if (block && block->bytes == 0) {
+        kh_extents_link(extents, block, start, bytes + headroom_bytes, EXTENT_LARGE);
+    } else {
+        kh_source_give(&pool->source, start, bytes + headroom_bytes);
         return NULL;
     }
-    struct extent *block =
-        kh_extents_add(&source->extents, start, bytes + headroom_bytes, EXTENT_LARGE);
     set_headroom(pool, block, headroom_bytes);
     usage_add(&pool->arenas.usage, bytes);
     return block;
+}
+
+/* `bytes` comes from kh_source_size. The block goes first, so that no record takes its frames. */
+static struct extent *make_block(struct kh_pool *pool, size_t bytes, size_t headroom_bytes,
+                                 size_t alignment)
+{
+    if (bytes == 0)
+        return NULL;
+    avoid_new_peak(pool, bytes + headroom_bytes);
+    void *start = kh_source_take(&pool->source, bytes + headroom_bytes, alignment);
+    return start ? kh_pool_record_large(pool, (uintptr_t)start, bytes, headroom_bytes) : NULL;
 }
 
 void *kh_pool_alloc_large(struct kh_pool *pool, size_t bytes, size_t alignment)
@@ -82,20 +92,23 @@ void kh_pool_free_large(struct kh_pool *pool, struct extent *block)
     uintptr_t start = extent_start(block);
     size_t bytes = block->bytes;
     usage_subtract(&pool->arenas.usage, large_size(pool, block));
-    kh_extents_remove(&pool->source.extents, block);
+    if (block == spare_record(pool)) {
+        kh_avl_remove(&pool->source.extents.tree, &block->node);
+        block->bytes = 0;
+    } else {
+        kh_extents_remove(&pool->source.extents, block);
+    }
     kh_source_give(&pool->source, start, bytes);
-    kh_source_trim_records(&pool->source);
+    kh_source_trim_records(&pool->source, true);
 }
 
-/* Gives back all but its first `bytes`. Returns the block, whose record may have moved. */
-static struct extent *cut_block(struct kh_pool *pool, struct extent *block, size_t bytes)
+void kh_pool_cut_large(struct kh_pool *pool, struct extent *block, size_t bytes)
 {
     uintptr_t start = extent_start(block);
     size_t old_bytes = block->bytes;
     set_headroom(pool, block, 0);
     kh_extent_reshape(block, start, bytes);
     kh_source_give(&pool->source, start + bytes, old_bytes - bytes);
-    return extent_at(&pool->source.extents, start);
 }
 
 bool kh_pool_resize_large(struct kh_pool *pool, struct extent *block, size_t bytes)
@@ -120,18 +133,8 @@ bool kh_pool_resize_large(struct kh_pool *pool, struct extent *block, size_t byt
     } else if (held - bytes <= (block->is_growing ? bytes / 2 : 0)) {
         set_headroom(pool, block, held - bytes);
     } else {
-        cut_block(pool, block, bytes);
+        kh_pool_cut_large(pool, block, bytes);
     }
     usage_resize(&pool->arenas.usage, old_bytes, bytes);
     return true;
-}
-
-void kh_pool_trim_headroom(struct kh_pool *pool)
-{
-    struct extent *extent = pool->may_have_headroom ? first_extent(&pool->source.extents) : NULL;
-    pool->may_have_headroom = false;
-    for (; extent; extent = next_extent(extent)) {
-        if (extent->headroom != 0)
-            extent = cut_block(pool, extent, large_size(pool, extent));
-    }
 }

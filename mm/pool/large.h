@@ -18,10 +18,17 @@ KH_PRIVATE void kh_pool_free_large(struct kh_pool *pool, struct extent *block);
 /* The new place of a block that grows by a small step, with headroom. NULL for any other step. */
 KH_PRIVATE void *kh_pool_alloc_growing(struct kh_pool *pool, size_t old_bytes, size_t bytes,
                                        size_t alignment);
-KH_PRIVATE void kh_pool_trim_headroom(struct kh_pool *pool);
+
+/* Makes a block of frames that the pool holds. If there is no record, they go back instead. */
+KH_PRIVATE struct extent *kh_pool_record_large(struct kh_pool *pool, uintptr_t start, size_t bytes,
+                                               size_t headroom_bytes);
+
+/* Gives back all but its first `bytes`, headroom too. `block` is then no longer valid. */
+KH_PRIVATE void kh_pool_cut_large(struct kh_pool *pool, struct extent *block, size_t bytes);
 
 /* Frames with no record, for a caller that keeps its own. `bytes` comes from kh_source_size. */
-KH_PRIVATE void *kh_pool_take_frames(struct kh_pool *pool, size_t bytes, size_t alignment);
+KH_PRIVATE void *kh_pool_take_frames(struct kh_pool *pool, size_t bytes, size_t alignment,
+                                     bool less_would_do);
 KH_PRIVATE void kh_pool_give_frames(struct kh_pool *pool, uintptr_t start, size_t bytes);
 
 /* In place; false if the block must move. Either way `block` is no longer valid. */

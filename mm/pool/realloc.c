@@ -2,15 +2,17 @@
 #include "realloc.h"
 
 #include "../heap/resize.h"
-#include "allocate.h"
 #include "free.h"
 #include "growth.h"
+#include "last_resort.h"
 #include "retry.h"
+#include "trim.h"
 
 struct resizing {
     void *memory; /* where the block is now */
     size_t bytes;
     size_t alignment;
+    enum effort effort;
 };
 
 /* False if the block must move. */
@@ -33,24 +35,27 @@ KH_INLINE bool resize_in_arena(struct kh_pool *pool, struct arena *arena,
 
 /*
  * Makes a block take in the hole before it, so as to hold `want`. It returns the new start, or
- * NULL.
+ * NULL. It takes the lock itself.
  */
 static void *extend_down(struct kh_pool *pool, struct arena *arena, void *memory, size_t want)
 {
     struct used_block block;
     struct used_block joined;
-    if (!sparse_find(&arena->heap, memory, &block))
-        return NULL;
-    void *extended = kh_heap_extend_down(&arena->heap, &block, want);
+    uintptr_t saved = pool_lock(pool);
+    void *extended = sparse_find(&arena->heap, memory, &block)
+                         ? kh_heap_extend_down(&arena->heap, &block, want)
+                         : NULL;
     if (extended && sparse_find(&arena->heap, extended, &joined))
         usage_resize(&pool->arenas.usage, block.bytes, joined.bytes);
     kh_arenas_refresh(&pool->arenas, arena);
+    pool_unlock(pool, saved);
     return extended;
 }
 
 /*
  * This is for when no bounded search has found a new place. It tries the holes beside the block,
- * then the last resort, and then those holes again after taking chunks that may lengthen them.
+ * then the last resort, and then those holes again after taking chunks that may lengthen them. No
+ * lock is held, but the block keeps its arena from going away.
  */
 static KH_COLD void *find_place_when_full(struct kh_pool *pool, struct arena *arena,
                                           const struct resizing *call, bool *overlaps)
@@ -59,9 +64,9 @@ static KH_COLD void *find_place_when_full(struct kh_pool *pool, struct arena *ar
     bool may_extend = arena && want != 0 && call->alignment - 1 <= pool->align_mask;
     void *extended = may_extend ? extend_down(pool, arena, call->memory, want) : NULL;
     void *moved =
-        extended ? NULL : kh_pool_allocate_slowly(pool, call->bytes, call->alignment, LAST_RESORT);
-    if (!extended && !moved && may_extend) {
-        kh_pool_grow_piecemeal(pool, want);
+        extended ? NULL
+                 : kh_pool_last_resort(pool, call->bytes, call->alignment, ANY_BLOCK, call->effort);
+    if (!extended && !moved && may_extend && kh_pool_grow_piecemeal(pool, want)) {
         extended = extend_down(pool, arena, call->memory, want);
         kh_pool_trim_all(pool);
     }
@@ -78,15 +83,15 @@ static KH_OUTLINED void *move_block(struct kh_pool *pool, struct arena *arena, s
     void *moved = KH_UNLIKELY(call->bytes > pool->most_small_bytes)
                       ? kh_pool_alloc_growing(pool, old_bytes, call->bytes, call->alignment)
                       : NULL;
-    if (!moved && !(moved = pool_allocate(pool, call->bytes, call->alignment, BOUNDED)))
-        moved = find_place_when_full(pool, arena, call, &overlaps);
-    bool is_short_copy = moved && !overlaps && kept_bytes <= SHORT_COPY_BYTES;
+    if (!moved)
+        moved = pool_allocate(pool, call->bytes, call->alignment);
+    bool is_short_copy = moved && kept_bytes <= SHORT_COPY_BYTES;
     if (is_short_copy) {
         kh_memcpy(moved, call->memory, kept_bytes);
         pool_deallocate(pool, call->memory);
     }
     pool_unlock(pool, saved);
-    if (!moved || is_short_copy)
+    if (is_short_copy || (!moved && !(moved = find_place_when_full(pool, arena, call, &overlaps))))
         return moved;
 
     /* A block that was extended downwards has yet to be cut to size. */
@@ -114,8 +119,10 @@ void *kh_pool_realloc_block(struct kh_pool *pool, void *memory, size_t bytes, si
             pool_unlock(pool, saved);
             return memory;
         }
-        void *moved = move_block(pool, found.arena, old_bytes,
-                                 &(struct resizing){memory, bytes, alignment}, saved);
+        void *moved = move_block(
+            pool, found.arena, old_bytes,
+            &(struct resizing){memory, bytes, alignment, round ? AFTER_RECLAIM : BEFORE_RECLAIM},
+            saved);
         if (moved || !kh_pool_make_room(pool, bytes, round))
             return moved;
     }

@@ -1,15 +1,7 @@
 /* This repeats requests that have failed. retry.h says when. */
 #include "retry.h"
 
-#include "allocate.h"
-
-static void *try_alloc(struct kh_pool *pool, size_t bytes, size_t alignment, bool is_short)
-{
-    if (!pool->caches.classes)
-        return kh_pool_alloc_block(pool, bytes, alignment);
-    const struct cache_calls *calls = pool->caches.calls;
-    return (is_short ? calls->alloc_when_short : calls->alloc)(pool, bytes, alignment);
-}
+#include "last_resort.h"
 
 bool kh_pool_reclaim(struct kh_pool *pool, bool may_wait)
 {
@@ -34,19 +26,47 @@ bool kh_pool_make_room(struct kh_pool *pool, size_t bytes, size_t round)
     return true;
 }
 
+/* Trying again would only report it again. */
+static bool has_met_damage(struct kh_pool *pool)
+{
+    uintptr_t saved = pool_lock(pool);
+    bool met_damage = pool->met_damage;
+    pool_unlock(pool, saved);
+    return met_damage;
+}
+
+/* It spends nothing on slabs or stacks. If there is no block, a slot of any larger class will do.
+ */
+static void *alloc_when_short(struct kh_pool *pool, size_t bytes, size_t alignment)
+{
+    void *memory = kh_pool_alloc_block(pool, bytes, alignment);
+    if (!memory)
+        memory = kh_pool_last_resort(pool, bytes, alignment, ANY_BLOCK, AFTER_RECLAIM);
+    return memory || !pool->caches.classes
+               ? memory
+               : pool->caches.calls->take_any_slot(pool, bytes, alignment);
+}
+
 void *kh_pool_retry(struct kh_pool *pool, size_t bytes, size_t alignment)
 {
-    void *memory = NULL;
+    if (bytes == 0 || has_met_damage(pool))
+        return NULL;
+    void *memory = kh_pool_last_resort(pool, bytes, alignment, ANY_BLOCK, BEFORE_RECLAIM);
     for (size_t round = 0; !memory && kh_pool_make_room(pool, bytes, round); round++)
-        memory = try_alloc(pool, bytes, alignment, true);
+        memory = alloc_when_short(pool, bytes, alignment);
     return memory;
 }
 
-void *kh_pool_alloc_without_waiting(void *pool, size_t bytes, size_t alignment)
+void *kh_pool_alloc_without_waiting(void *context, size_t bytes, size_t alignment)
 {
+    struct kh_pool *pool = context;
     if (bytes == 0 || !kh_is_power_of_two(alignment))
         return NULL;
-    void *memory = try_alloc(pool, bytes, alignment, false);
+    void *memory = pool->caches.classes ? pool->caches.calls->alloc(pool, bytes, alignment)
+                                        : kh_pool_alloc_block(pool, bytes, alignment);
+    if (memory || has_met_damage(pool))
+        return memory;
+    memory = kh_pool_last_resort(pool, bytes, alignment, ANY_BLOCK, BEFORE_RECLAIM);
     return memory || !kh_pool_reclaim(pool, false) ? memory
-                                                   : try_alloc(pool, bytes, alignment, true);
+                                                   : alloc_when_short(pool, bytes, alignment);
 }

@@ -165,9 +165,10 @@ bool kh_source_reserve_record(struct source *source)
     return frame != NULL;
 }
 
-bool kh_source_trim_records(struct source *source)
+/* A one-way source needs the next record for that very frame. */
+bool kh_source_trim_records(struct source *source, bool keeps_next)
 {
-    void *frame = kh_extents_take_frame(&source->extents);
+    void *frame = kh_extents_take_frame(&source->extents, keeps_next || source_is_one_way(source));
     if (!frame)
         return false;
     source->control_bytes -= source->frame_bytes;

@@ -29,6 +29,23 @@ struct source {
     struct extents extents;
 };
 
+/* How far a request has come, and so how long it may search. */
+enum effort {
+    BEFORE_RECLAIM,
+    AFTER_RECLAIM
+};
+
+/*
+ * What kh_frames offers a pool beyond a kh_pool_config. Its `alloc_run` does only what is quick,
+ * and `search` does the rest. That is called with no lock held.
+ */
+struct source_extras {
+    void *(*search)(struct source_extras *extras, size_t bytes, size_t alignment,
+                    enum effort effort);
+    bool less_would_do; /* the pool says this of the call to `alloc_run` that is under way */
+    struct extent spare_record; /* for a large block that takes the last frame; unused if 0 bytes */
+};
+
 /* The size to take for `bytes`, which may be any number but 0. 0 if none is that large. */
 KH_PRIVATE size_t kh_source_size(const struct source *source, size_t bytes, size_t alignment);
 
@@ -51,8 +68,8 @@ KH_PRIVATE void kh_source_give(struct source *source, uintptr_t start, size_t by
  */
 KH_PRIVATE bool kh_source_reserve_record(struct source *source);
 
-/* Gives back a frame of records. False if there is none to spare. */
-KH_PRIVATE bool kh_source_trim_records(struct source *source);
+/* Gives back an empty frame of records, if any. With `keeps_next`, not one that is soon needed. */
+KH_PRIVATE bool kh_source_trim_records(struct source *source, bool keeps_next);
 
 /* Counts memory that the pool has gained. */
 KH_PRIVATE void kh_source_hold(struct source *source, size_t bytes);

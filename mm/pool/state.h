@@ -6,6 +6,7 @@
  *     calls.h, init.c, inspect.c   the public calls
  *     realloc.h                    resizing a block
  *     retry.h                      asking the caches and the embedder for memory
+ *     last_resort.h, trim.h        what takes O(n), in short stretches under the lock
  *     allocate.h, free.h           the fast and slow paths
  *     owner.h                      whose a pointer is
  *     large.h                      blocks of whole frames
@@ -36,7 +37,7 @@
 struct cache_calls {
     /* These take the lock themselves. The first two are NULL unless there are size classes. */
     void *(*alloc)(struct kh_pool *pool, size_t bytes, size_t alignment);
-    void *(*alloc_when_short)(struct kh_pool *pool, size_t bytes, size_t alignment);
+    void *(*take_any_slot)(struct kh_pool *pool, size_t bytes, size_t alignment);
     enum kh_status (*free)(struct kh_pool *pool, void *memory);
     void *(*realloc)(struct kh_pool *pool, void *memory, size_t bytes, size_t alignment);
     size_t (*size)(struct kh_pool *pool, const void *memory);
@@ -63,12 +64,15 @@ struct kh_pool {
     size_t align_mask;
     size_t most_small_bytes; /* the largest payload that an arena's largest chunk holds */
     uint8_t page_shift;      /* a page is a frame, or a few if they are small */
-    uint8_t window_shift;
-    uint8_t chunk_shift; /* of the most to take at once for an arena */
     bool is_kmallocs : 1;
     bool source_is_slow : 1;
+    bool is_on_frames : 1; /* its source's context is a struct source_extras */
+    uint8_t window_shift;
+
+    /* These change, and so must not share a byte with the flags that are read with no lock. */
     bool has_afforded_window : 1;
     bool may_have_headroom : 1;
+    bool met_damage : 1; /* that, and not a lack of memory, is why the last request failed */
 
     /* This is the latest idle hole: see idle.h. */
     uint32_t idle_hole_end;
@@ -101,10 +105,36 @@ KH_INLINE void pool_unlock(const struct kh_pool *pool, uintptr_t saved)
         kh_call_unlock(&pool->hooks, saved);
 }
 
+/* Lets others in, between two stretches of long work. */
+KH_INLINE uintptr_t pool_relock(const struct kh_pool *pool, uintptr_t saved)
+{
+    pool_unlock(pool, saved);
+    return pool_lock(pool);
+}
+
 /* No lock is needed. */
 KH_INLINE const struct cache_calls *cache_calls_of(const struct kh_pool *pool)
 {
     return kh_load_acquire(&pool->caches.calls);
+}
+
+/* NULL unless the source is a kh_frames. No lock is needed. */
+KH_INLINE struct source_extras *extras_of(const struct kh_pool *pool)
+{
+    return pool->is_on_frames ? pool->source.frames.context : NULL;
+}
+
+/* As kh_source_take. If less would do, the source may refuse frames that lie in a bad place. */
+KH_INLINE void *take_from_source(struct kh_pool *pool, size_t bytes, size_t alignment,
+                                 bool less_would_do)
+{
+    struct source_extras *extras = less_would_do ? extras_of(pool) : NULL;
+    if (extras)
+        extras->less_would_do = true;
+    void *memory = kh_source_take(&pool->source, bytes, alignment);
+    if (extras)
+        extras->less_would_do = false;
+    return memory;
 }
 
 KH_INLINE size_t page_bytes(const struct kh_pool *pool)
@@ -114,7 +144,7 @@ KH_INLINE size_t page_bytes(const struct kh_pool *pool)
 
 KH_INLINE size_t most_chunk_bytes(const struct kh_pool *pool)
 {
-    return (size_t)1 << pool->chunk_shift;
+    return sparse_bytes_for(pool->most_small_bytes, pool->align_mask + 1);
 }
 
 KH_INLINE size_t window_bytes(const struct kh_pool *pool)

@@ -1,20 +1,37 @@
 /*
- * This makes the frames a source for pools. A pool calls it with its own lock held, and perhaps
- * with a CPU entered. So it goes straight to the banks, and never calls a pool back. When that
- * fails, the pool releases its lock and calls `reclaim`, which may do both.
+ * This makes a kh_frames the source of a pool. The pool calls it with its own lock held, and
+ * perhaps with a CPU entered. So it does only what is quick, passes the stacks by, and never calls
+ * a pool back. When that fails, the pool lets go of its lock and calls `search`, and then
+ * `reclaim`.
  */
 #include <kheap/kmalloc.h>
 
-#include "../frames/state.h"
+#include "../frames/place.h"
+#include "../pool/state.h"
+
+struct frames_source {
+    struct source_extras extras; /* first, so that the pool finds them at its context */
+    struct kh_frames *frames;
+    uint64_t limit;
+};
 
 struct pool_on_frames {
+    struct frames_source source;
     struct frame_user user;
     unsigned char control[KH_POOL_CONTROL_BYTES];
 };
 
-static uintptr_t pointer_to_frame(const struct kh_frames *frames, uint64_t frame)
+/* NULL for NO_FRAME. */
+static void *pointer_to_frame(const struct kh_frames *frames, uint64_t frame)
 {
-    return frames->direct_map + (uintptr_t)address_of(frames, frame);
+    return frame == NO_FRAME ? NULL
+                             : (void *)(frames->direct_map + (uintptr_t)address_of(frames, frame));
+}
+
+static uint64_t frame_of_pointer(const struct kh_frames *frames, const void *memory)
+{
+    uintptr_t offset = (uintptr_t)memory - (uintptr_t)pointer_to_frame(frames, frames->mapped_from);
+    return frames->mapped_from + (offset >> frames->frame_shift);
 }
 
 static size_t frames_for(const struct kh_frames *frames, size_t bytes)
@@ -22,73 +39,105 @@ static size_t frames_for(const struct kh_frames *frames, size_t bytes)
     return ((bytes - 1) >> frames->frame_shift) + 1;
 }
 
-static uint64_t frame_of_pointer(const struct kh_frames *frames, const void *memory)
+/* With the lock held. */
+static struct run_request request_for(const struct frames_source *source, size_t bytes,
+                                      size_t alignment)
 {
-    uint64_t lowest = frames->banks->first;
-    return lowest + (((uintptr_t)memory - pointer_to_frame(frames, lowest)) >> frames->frame_shift);
+    const struct kh_frames *frames = source->frames;
+    return (struct run_request){.count = frames_for(frames, bytes),
+                                .alignment = frames_for(frames, alignment),
+                                .offset = frames->direct_map >> frames->frame_shift,
+                                .from = frames->mapped_from,
+                                .limit = kh_min64(source->limit, frames->mapped_limit)};
 }
 
-/* With the lock held. */
-static uint64_t limit_for(const struct frame_user *user)
+/*
+ * In scattered memory the lowest large block may be far from the pools, where it would spoil one
+ * more huge page. The nearest frame below it that is not free tells: that is never far, or there
+ * would be a lower block.
+ */
+static bool lies_beside_a_pool(struct place place, uint64_t count)
 {
-    return kh_min64(user->limit, user->frames->mapped_limit);
+    const uint8_t *states = state_of_frame(place.bank, place.first);
+    for (uint64_t left = kh_min64(2 * count, place.first - place.bank->first); left > 0; left--) {
+        uint8_t below = kh_load(--states);
+        if (below != ITEM_SHARED)
+            return below == FRAME_POOLED;
+    }
+    return true;
 }
 
 static void *give_pool_frames(void *context, size_t bytes, size_t alignment)
 {
-    const struct frame_user *user = context;
-    struct kh_frames *frames = user->frames;
-    uint64_t lowest = frames->banks->first;
-    uintptr_t saved = kh_lock(&frames->hooks);
-    struct run_request request = {.count = frames_for(frames, bytes),
-                                  .alignment = frames_for(frames, alignment),
-                                  .offset = frames->direct_map >> frames->frame_shift,
-                                  .from = lowest +
-                                          (pointer_to_frame(frames, lowest) == 0), /* not NULL */
-                                  .limit = limit_for(user)};
-    uint64_t first = kh_banks_take(frames, request, FRAME_POOLED);
-    kh_unlock(&frames->hooks, saved);
-    return first == NO_FRAME ? NULL : (void *)pointer_to_frame(frames, first);
+    const struct frames_source *source = context;
+    uintptr_t saved = kh_lock(&source->frames->hooks);
+    struct run_request request = request_for(source, bytes, alignment);
+    struct place place = kh_frames_find(source->frames, &request, FOR_A_POOL);
+    bool suits =
+        place.bank && (!source->extras.less_would_do || lies_beside_a_pool(place, request.count));
+    if (suits)
+        mark_taken(source->frames, place, request.count, FOR_A_POOL);
+    kh_unlock(&source->frames->hooks, saved);
+    return suits ? pointer_to_frame(source->frames, place.first) : NULL;
+}
+
+static void *search_for_pool(struct source_extras *extras, size_t bytes, size_t alignment,
+                             enum effort effort)
+{
+    const struct frames_source *source = KH_CONTAINER(extras, struct frames_source, extras);
+    uintptr_t saved = kh_lock(&source->frames->hooks);
+    struct run_request request = request_for(source, bytes, alignment);
+    kh_unlock(&source->frames->hooks, saved);
+    size_t steps = effort == BEFORE_RECLAIM ? steps_before_reclaim(source->frames) : ALL_STEPS;
+    return pointer_to_frame(source->frames,
+                            kh_frames_search(source->frames, &request, FOR_A_POOL, steps));
 }
 
 static bool give_pool_frames_at(void *context, void *memory, size_t bytes)
 {
-    const struct frame_user *user = context;
-    struct kh_frames *frames = user->frames;
+    const struct frames_source *source = context;
+    struct kh_frames *frames = source->frames;
     uint64_t first = frame_of_pointer(frames, memory);
-    size_t count = frames_for(frames, bytes);
-    const struct bank *bank = bank_of(frames, first);
     uintptr_t saved = kh_lock(&frames->hooks);
-    bool is_taken = bank && first + count <= limit_for(user) &&
-                    kh_buddy_take_run_at(bank->buddy, first - bank->base, count);
-    if (is_taken)
-        kh_memset(state_of_frame(bank, first), FRAME_POOLED, count);
+    const struct bank *bank = bank_of(frames, first);
+    struct run_request request = request_for(source, bytes, ANY_ALIGNMENT);
+    bool is_free = bank && run_is_in_bounds(&request, first) &&
+                   kh_buddy_run_is_free(bank->buddy, first - bank->base, request.count);
+    if (is_free)
+        mark_taken(frames, (struct place){bank, first}, request.count, FOR_A_POOL);
     kh_unlock(&frames->hooks, saved);
-    return is_taken;
+    return is_free;
 }
 
 static void take_pool_frames_back(void *context, void *memory, size_t bytes)
 {
-    struct kh_frames *frames = ((const struct frame_user *)context)->frames;
+    struct kh_frames *frames = ((const struct frames_source *)context)->frames;
     uint64_t first = frame_of_pointer(frames, memory);
     uintptr_t saved = kh_lock(&frames->hooks);
-    kh_banks_give(frames, bank_of(frames, first), first, frames_for(frames, bytes));
+    mark_free(frames, bank_of(frames, first), first, frames_for(frames, bytes));
     kh_unlock(&frames->hooks, saved);
 }
 
 static void reclaim_for_pool(void *context, bool may_wait)
 {
-    kh_frames_reclaim(((const struct frame_user *)context)->frames, may_wait);
+    kh_frames_reclaim(((const struct frames_source *)context)->frames, may_wait);
 }
 
-static struct kh_pool_config config_for(struct frame_user *user, const struct kh_pool_config *given)
+static void trim_pool(void *pool)
 {
+    kh_pool_trim(pool);
+}
+
+static struct kh_pool_config config_for(struct frames_source *source,
+                                        const struct kh_pool_config *given)
+{
+    const struct kh_hooks *hooks = &source->frames->hooks;
     struct kh_pool_config config =
         given ? *given
-              : (struct kh_pool_config){.hooks = {.report = user->frames->hooks.report,
-                                                  .context = user->frames->hooks.context}};
-    config.frames = (struct kh_frame_source){.context = user};
-    config.frame_bytes = (size_t)1 << user->frames->frame_shift;
+              : (struct kh_pool_config){
+                    .hooks = {.report = hooks->report, .context = hooks->context}};
+    config.frames = (struct kh_frame_source){.context = source};
+    config.frame_bytes = (size_t)1 << source->frames->frame_shift;
     config.alloc_run = give_pool_frames;
     config.alloc_at = give_pool_frames_at;
     config.free_part = take_pool_frames_back;
@@ -101,14 +150,20 @@ static bool map_suits_pools(const struct kh_frames *frames)
     return kh_padding(frames->direct_map, (size_t)1 << frames->frame_shift) == 0;
 }
 
-static struct kh_pool *enlist(struct frame_user *user, struct kh_pool *pool)
+static struct frames_source source_below(struct kh_frames *frames, uint64_t limit)
 {
-    struct kh_frames *frames = user->frames;
+    return (struct frames_source){
+        {.search = search_for_pool}, frames, limit >> frames->frame_shift};
+}
+
+/* kmalloc's pool may be set up again, and is then on the list already. */
+static struct kh_pool *enlist(struct kh_frames *frames, struct frame_user *user,
+                              struct kh_pool *pool)
+{
+    pool->is_on_frames = true;
     uintptr_t saved = kh_lock(&frames->hooks);
-    if (pool && !user->pool) {
-        user->pool = pool;
-        user->trim = kh_pool_trim;
-        user->next = frames->users;
+    if (!user->trim) {
+        *user = (struct frame_user){trim_pool, pool, frames->users};
         kh_store_release(&frames->users, user);
     }
     kh_unlock(&frames->hooks, saved);
@@ -118,29 +173,37 @@ static struct kh_pool *enlist(struct frame_user *user, struct kh_pool *pool)
 struct kh_pool *kh_pool_init_on_frames(struct kh_frames *frames, uint64_t limit,
                                        const struct kh_pool_config *config)
 {
-    struct frame_user anywhere = {.frames = frames, .limit = NO_FRAME};
+    struct frames_source anywhere = source_below(frames, UINT64_MAX);
     struct pool_on_frames *made =
-        map_suits_pools(frames) ? give_pool_frames(&anywhere, sizeof *made, ANY_ALIGNMENT) : NULL;
+        map_suits_pools(frames)
+            ? search_for_pool(&anywhere.extras, sizeof *made, ANY_ALIGNMENT, AFTER_RECLAIM)
+            : NULL;
     if (!made)
         return NULL;
-    made->user = (struct frame_user){.frames = frames, .limit = limit >> frames->frame_shift};
-    struct kh_pool_config full = config_for(&made->user, config);
-    struct kh_pool *pool =
-        enlist(&made->user, kh_pool_init(made->control, sizeof made->control, &full));
+    made->source = source_below(frames, limit);
+    made->user.trim = NULL;
+    struct kh_pool_config full = config_for(&made->source, config);
+    struct kh_pool *pool = kh_pool_init(made->control, sizeof made->control, &full);
     if (!pool)
         take_pool_frames_back(&anywhere, made, sizeof *made);
-    return pool;
+    return pool ? enlist(frames, &made->user, pool) : NULL;
 }
 
 #ifndef KH_NO_KMALLOC
 
+/* A config that is refused leaves the earlier pool, and so its source, as they were. */
 struct kh_pool *kh_kmalloc_init_on_frames(struct kh_frames *frames,
                                           const struct kh_pool_config *config)
 {
-    frames->kmalloc.frames = frames;
-    frames->kmalloc.limit = NO_FRAME;
-    struct kh_pool_config full = config_for(&frames->kmalloc, config);
-    return map_suits_pools(frames) ? enlist(&frames->kmalloc, kh_kmalloc_init(&full)) : NULL;
+    static struct frames_source source;
+    struct frames_source fresh = source_below(frames, UINT64_MAX);
+    struct kh_pool_config full = config_for(&fresh, config);
+    full.frames.context = &source;
+    struct kh_pool *pool = map_suits_pools(frames) ? kh_kmalloc_init(&full) : NULL;
+    if (!pool)
+        return NULL;
+    source = fresh;
+    return enlist(frames, &frames->kmalloc, pool);
 }
 
 #endif

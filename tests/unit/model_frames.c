@@ -1,6 +1,5 @@
 /* kh_frames against a plain table of frames, on an untidy map of four windows of addresses. */
-#include <kheap/frames.h>
-
+#include "../../mm/frames/state.h"
 #include "unit/models.h"
 
 #define WINDOWS       4U
@@ -19,6 +18,9 @@ struct model {
     struct kh_frames *frames;
     unsigned shift;
     bool has_cpus;
+    bool stays_full;
+    bool stacks_are_empty; /* and so no frame comes out of its zone's turn */
+    uint64_t mapped_bytes;
     size_t free_frames;
     struct kh_memory_range ranges[RANGES];
     uint8_t states[FRAMES];
@@ -94,9 +96,10 @@ static bool run_is_free(const struct model *model, size_t index, size_t count)
     return count == 0;
 }
 
-static unsigned zone_of(uint64_t address)
+static unsigned zone_of(const struct model *model, uint64_t address)
 {
-    return (address >= 16 << 20) + (unsigned)(address >= UINT64_C(4) << 30);
+    return (address >= 16 * MIB) + (unsigned)(address >= 4 * GIB) +
+           (address >= model->mapped_bytes);
 }
 
 /* 0 if there is no such run, and else one more than the best zone in which one starts. */
@@ -110,9 +113,18 @@ static unsigned best_run(const struct model *model, size_t count, uint64_t align
         uint64_t address = address_at(model, index);
         if ((address & (alignment - 1)) == 0 &&
             address + ((uint64_t)count << model->shift) <= limit)
-            return zone_of(address) + 1;
+            return zone_of(model, address) + 1;
     }
     return 0;
+}
+
+/* A run that only a search would find may be passed over, but never for the lowest 16 MiB. */
+static void check_zone(const struct model *model, uint64_t address, unsigned best,
+                       bool is_any_frame)
+{
+    if (is_any_frame)
+        CHECK_EQUAL(zone_of(model, address) + 1, best);
+    CHECK(address >= 16 * MIB || best <= zone_of(model, 16 * MIB - 1) + 1);
 }
 
 static bool allocate(struct model *model, size_t count, uint64_t alignment, uint64_t limit)
@@ -127,7 +139,9 @@ static bool allocate(struct model *model, size_t count, uint64_t alignment, uint
     size_t index = index_at(model, address);
     CHECK(address == address_at(model, index) && run_is_free(model, index, count));
     CHECK((address & (alignment - 1)) == 0 && address + ((uint64_t)count << model->shift) <= limit);
-    CHECK(model->has_cpus || zone_of(address) + 1 == best || (count > 1 && zone_of(address) == 1));
+    if (model->stacks_are_empty)
+        check_zone(model, address, best, count == 1 && alignment >> model->shift <= 1);
+    model->stacks_are_empty &= !model->has_cpus || !is_plain || count > 1;
     set_states(model, index, count, USED);
     model->counts[index] = (uint16_t)count;
     return true;
@@ -164,6 +178,7 @@ static void try_to_free(struct model *model, size_t index, size_t count)
     if (expected == KH_OK) {
         set_states(model, index, count, FREE);
         model->counts[index] = 0;
+        model->stacks_are_empty &= !model->has_cpus || count > 1;
     } else {
         check_report(model, index, expected);
     }
@@ -185,11 +200,24 @@ static void try_to_release(struct model *model, size_t index, size_t count)
         set_states(model, i, 1, model->states[i] == LATER ? FREE : RESERVED);
 }
 
+/* The frames never touch what is said to be mapped, so any end will do. */
+static void do_upkeep(struct model *model, size_t index, bool moves_the_map)
+{
+    if (moves_the_map) {
+        kh_frames_set_mapped(model->frames, address_at(model, MAX(index, 1)));
+        model->mapped_bytes = model->frames->mapped_limit << model->shift;
+        CHECK(model->mapped_bytes == address_at(model, MAX(index, 1)) || sizeof(void *) < 8);
+    }
+    for (spy.cpu = 0; spy.cpu < SPY_CPUS; spy.cpu++)
+        kh_frames_flush_cpu(model->frames);
+    model->stacks_are_empty = true;
+}
+
 static void step(struct model *model, struct choices *choices)
 {
     size_t index = choose(choices, FRAMES);
     size_t count = choose_size(choices, 7);
-    uint32_t action = choose(choices, 16);
+    uint32_t action = choose(choices, 18);
     spy.cpu = choose(choices, SPY_CPUS + 1);
     if (action < 3) {
         while (count-- > 0 && allocate(model, 1, 1, UINT64_MAX))
@@ -201,14 +229,18 @@ static void step(struct model *model, struct choices *choices)
                  address_at(model, index) + action % 2);
     } else if (action < 12) {
         for (size_t end = MIN(index + count, FRAMES); index < end; index++) {
-            if (model->counts[index] != 0)
+            if (model->counts[index] != 0 && (!model->stays_full || choose(choices, 4) != 0))
                 try_to_free(model, index, model->counts[index]);
         }
     } else if (action < 14) {
         try_to_free(model, index, action == 12 ? 1 : count - 1);
-    } else {
+    } else if (action < 16) {
         try_to_release(model, index, count);
+    } else {
+        do_upkeep(model, index, action == 16);
     }
+    while (model->stays_full && model->free_frames > FRAMES / 16)
+        allocate(model, 1, 1, UINT64_MAX);
     CHECK_EQUAL(kh_frames_free_count(model->frames), model->free_frames);
 }
 
@@ -216,6 +248,8 @@ static void step(struct model *model, struct choices *choices)
 static bool start(struct model *model)
 {
     size_t mapped_bytes = (size_t)WINDOW_FRAMES << model->shift;
+    model->mapped_bytes = mapped_bytes;
+    model->stacks_are_empty = true;
     unsigned char *memory = test_huge_memory(mapped_bytes);
     spy.reports = 0;
     model->frames = kh_frames_init(&(struct kh_frames_config){
@@ -267,6 +301,7 @@ void compare_frames(struct choices *choices, uint32_t bits)
 {
     struct model *model = test_zeroed_memory(sizeof *model);
     model->has_cpus = bits & 1;
+    model->stays_full = bits & 4;
     model->shift = bits & 2 ? 10 : 12;
     choose_map(model, choices);
     if (start(model)) {

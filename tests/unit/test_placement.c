@@ -77,9 +77,9 @@ static void buddy_takes_the_lowest_block(void)
 
 static void a_run_takes_the_lowest_block_or_else_the_lowest_gap(void)
 {
-    static const uint32_t sizes[] = {1, 7, 63, 64, 65, 200, 1000};
+    static const uint32_t sizes[] = {1, 7, 63, 64, 65, 200, 1000, 1000, 4096, 9000};
     for (size_t i = 0; i < COUNT_OF(sizes); i++) {
-        struct choices choices = seeded_choices(i, 20000);
+        struct choices choices = seeded_choices(i, sizes[i] > 1000 ? 4000 : 20000);
         compare_runs(&choices, sizes[i]);
     }
 }

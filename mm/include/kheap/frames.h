@@ -73,17 +73,18 @@ struct kh_frames_stats {
 struct kh_frames *kh_frames_init(const struct kh_frames_config *config);
 
 /*
- * Exactly `count` adjacent frames: from above 4 GiB if it can, and from below 16 MiB last.
+ * Exactly `count` adjacent frames, from high addresses first: they may lie beyond the direct map.
  * Before it fails, it trims the pools that draw on these frames and drains the CPUs. So do not call
  * it with such a pool's lock held, or with a CPU entered. KH_NO_ADDRESS if `count` is 0 or there is
  * no such run. O(1) as a rule for one frame, and else O(banks * log n + count). Only if no power of
- * two that large is free above 16 MiB may it look at every free run.
+ * two that large is free above 16 MiB does it search, in O(n), and it lets go of the lock often.
  */
 uint64_t kh_frames_alloc(struct kh_frames *frames, size_t count);
 
 /*
  * The same, at a multiple of `alignment` and with every byte below `limit`. KH_NO_ADDRESS also if
- * `alignment` is neither 0 nor a power of two. It always takes the lock. O(banks * log n + count).
+ * `alignment` is neither 0 nor a power of two. It always takes the lock. O(banks * log n + count),
+ * and a search likewise.
  */
 uint64_t kh_frames_alloc_within(struct kh_frames *frames, size_t count, uint64_t alignment,
                                 uint64_t limit);
@@ -114,7 +115,8 @@ struct kh_frames_stats kh_frames_get_stats(struct kh_frames *frames);
 /* Gives back the frames that the caller's CPU keeps, as before it goes offline. O(log n). */
 void kh_frames_flush_cpu(struct kh_frames *frames);
 
-/* Says that the direct map has grown, as `mapped_bytes` would have. Never fails. O(1). */
+/* Says that the direct map has grown, as `mapped_bytes` would have. Never fails. O(banks * log n).
+ */
 void kh_frames_set_mapped(struct kh_frames *frames, uint64_t mapped_bytes);
 
 /*

@@ -8,7 +8,8 @@
  *
  * In the costs below n is the memory held, and what the frame source does comes on top. They are
  * worst cases, with one exception. Before an allocation fails it searches every hole, trims the
- * pool and tries to piece a hole together from small chunks, which is O(n).
+ * pool and tries to piece a hole together from small chunks. That is O(n), but like a trim it holds
+ * the lock for only one hole or chunk at a time.
  */
 #ifndef KHEAP_POOL_H
 #define KHEAP_POOL_H

@@ -20,6 +20,9 @@ struct kh_buddy_source {
  * `frame_bytes`, `free_part`, `alloc_at` and `alloc_run`. A frame at address 0 is reserved, since
  * it would be taken for NULL. KH_INVALID_ARGUMENT if there is no buddy, or `frame_bytes` is not a
  * power of two that divides `base`. O(log n).
+ *
+ * If no free block holds a run that the pool asks for, this source searches the buddy in O(n), with
+ * both locks held. kh_frames does not have that fault.
  */
 enum kh_status kh_buddy_source_connect(struct kh_buddy_source *source,
                                        struct kh_pool_config *config);
