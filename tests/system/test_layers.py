@@ -53,6 +53,7 @@ class LibraryLayers(Case):
             ("pool/allocate.h", "kh_pool_free();", "uses kh_pool_free, from a higher layer"),
             ("heap/merge.c", '#include "../pool/usage.h"', "from a higher layer"),
             ("pool/calls.c", "kh_slab_make();", "from a higher layer"),
+            ("frames/init.c", "kh_pool_trim();", "uses kh_pool_trim, from a higher layer"),
             ("cache/attic.c", "", "in no layer"),
         ):
             self.assertIn(cause, self.complaint(file, addition))

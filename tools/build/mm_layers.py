@@ -10,13 +10,16 @@ import sys
 from pathlib import Path
 from typing import Iterator
 
-# From the bottom up. The other folders of mm/ are not checked.
+# From the bottom up. A folder that has "*" is one part. The other folders of mm/ are not checked.
 LAYERS = {
+    "buddy": "*",
+    "frames": "*",
     "heap": "block recent index state options explain holes first_fit merge place sizes fits resize extend "
             "inspect check init sparse",
-    "pool": "usage extents source arenas state window region idle growth large owner free allocate retry realloc "
-            "calls inspect init",
+    "pool": "usage extents source arenas state window region idle growth large owner free allocate trim "
+            "last_resort retry realloc calls inspect init",
     "cache": "state metadata page_map slab partial cpu reclaim inspect calls classes named",
+    "source": "*",
 }
 PARTS = [f"{folder}/{part}" for folder, parts in LAYERS.items() for part in parts.split()]
 
@@ -30,7 +33,8 @@ def faults(root: Path) -> Iterator[str]:
              for folder in LAYERS for path in sorted((root / folder).glob("*.[ch]"))}
 
     def part_of(path: Path) -> str:
-        return str(path.resolve().relative_to(root).with_suffix(""))
+        part = path.resolve().relative_to(root).with_suffix("")
+        return f"{part.parent}/*" if LAYERS.get(str(part.parent)) == "*" else str(part)
 
     homes = {name: part_of(path) for path, text in texts.items() for name in DEFINITION.findall(text)}
     for path, text in texts.items():
