@@ -5,10 +5,12 @@
 #include "arch/layout.h"
 #include "arch/spinlock.h"
 #include "arch/x86.h"
+#include "bench/page_cache.h"
 #include "bench/parallel.h"
 #include "bench/workloads.h"
 #include "lib/string.h"
 #include "memory/cpus.h"
+#include "memory/frames.h"
 #include "memory/kernel_heap.h"
 #include "memory/vmalloc.h"
 #include "text/line.h"
@@ -212,8 +214,37 @@ static void bench_frames(struct sink *out)
     print_row(out, "frames", "kh_buddy", &run);
 }
 
+static void bench_aged(struct sink *out)
+{
+    static const struct {
+        const char *name;
+        struct page_cache_load load;
+    } rows[] = {{"half of RAM", {.fill_percent = 50}},
+                {"88%", {.fill_percent = 88}},
+                {"88%, and the heap grows late", {.fill_percent = 88, .heap_grows_late = true}}};
+    void *tables = vmalloc(page_cache_table_bytes(kh_frames_free_count(kernel_frames())));
+    sink_printf(out, "%-36s %15s %8s\n", "the page cache fills", "huge pages left", "allowed");
+    for (size_t i = 0; i < COUNT_OF(rows); i++) {
+        struct huge_pages huge;
+        struct page_cache_load load = rows[i].load;
+        load.frames = kernel_frames();
+        load.batch = USUAL_BATCH;
+        if (tables && play_page_cache(&load, tables, &huge))
+            sink_printf(out, "%-36s %15lu %8lu\n", rows[i].name, huge.left, huge.allowed);
+        else
+            sink_printf(out, "%-36s needs more memory\n", rows[i].name);
+        sink_flush(out);
+        kernel_heap_trim();
+    }
+    vfree(tables);
+}
+
 bool bench_run(struct sink *out, const char *only)
 {
+    if (only && word_is(only, "aged")) {
+        bench_aged(out);
+        return true;
+    }
     const struct workload *named = workloads;
     while (only && named->name && !word_is(only, named->name))
         named++;

@@ -6,7 +6,7 @@
 
 #include "lib/sink.h"
 
-/* Runs every workload, or the one named. False if there is no such workload. */
+/* Runs every timed workload, or the one named, or "aged". False if there is no such workload. */
 bool bench_run(struct sink *out, const char *only);
 
 #endif

@@ -9,6 +9,8 @@
 
 #include <kheap/frames.h>
 
+#define USUAL_BATCH 32U /* as in Linux's reclaim */
+
 struct page_cache_load {
     struct kh_frames *frames; /* of 4 KiB, with kmalloc on them */
     unsigned fill_percent;    /* of the free frames, that the page cache keeps */

@@ -41,7 +41,7 @@ static void page_cache(void)
     struct huge_pages huge;
     struct page_cache_load load = {.frames = frames,
                                    .fill_percent = (unsigned)setting("fill", 88),
-                                   .batch = (unsigned)setting("batch", 32),
+                                   .batch = (unsigned)setting("batch", USUAL_BATCH),
                                    .heap_grows_late = setting("late", 0),
                                    .kept_per_mille = (unsigned)setting("kept", 0),
                                    .note_call = note_call};
