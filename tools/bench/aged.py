@@ -4,6 +4,7 @@ from __future__ import annotations
 import lzma
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
+from statistics import geometric_mean
 
 import measure
 from report import floor, print_table, print_targets, target
@@ -35,6 +36,7 @@ STEADY = {
     "Runs of 2 to 8, too many for the top zone": "low=3072 high=64 percent=70 least=2 most=8",
     "Huge pages": f"{PC} percent=100 least=512 most=512 live=500",
     "kmalloc up to 4 KiB, every other frame free": f"{PC} run=1 heap=64 kmalloc=1 most=4096 live=50000",
+    "The same beside an old heap of 2 GiB": f"{PC} run=1 heap=2048 kmalloc=1 most=4096 live=1500000",
     "kmalloc up to 16 KiB, 30% free at random": f"{PC} percent=30 heap=64 kmalloc=1 most=16384 live=9000",
     "The same without caches": f"{PC} percent=30 heap=64 kmalloc=1 most=16384 live=9000 caches=0",
     "kmalloc up to 128 KiB, runs of 33 free": f"{PC} run=33 period=64 heap=64 kmalloc=1 most=131072",
@@ -49,11 +51,12 @@ REFUSALS = {
     "1,000 frames, among runs of 999": "run=999 period=1001 frames=1000",
     "8 frames aligned to 16, among runs of 15": "run=15 period=16 phase=1 frames=8 alignment=65536",
     "kmalloc(8192), every other frame free": "run=1 bytes=8192",
-    "The same beside an old heap of 256 MiB": "run=1 bytes=8192 heap=256",
-    "The same, aligned to 64 bytes, on 64 CPUs": "run=1 bytes=8192 heap=256 alignment=64 cpus=64",
+    "kmalloc(8192) beside an old heap of 256 MiB": "run=1 bytes=8192 heap=256",
+    "8,192 bytes aligned to 64, likewise, on 64 CPUs": "run=1 bytes=8192 heap=256 alignment=64 cpus=64",
 }
 
 SCARCE_PAIRS = f"requests {PC} percent=5 bytes=4608 times=2300"
+ONLY_LOW = f"requests {PC} run=1 spare_low=1 bytes=8192 times=1000"
 LOW_ZONE = "requests low=256 percent=50 spare_low=1 bytes=256 times=81920"
 PARTIAL_MAP = "partial-map low=3072 mapped=896 taken=900 asked=64"
 
@@ -102,17 +105,40 @@ def _zones() -> list[list[str]]:
     return [floor("Low frames left", min(now["low"] for now, *_ in results), 4095)]
 
 
+def _empty_memory() -> list[list[str]]:
+    """What it all costs where there is nothing to gain."""
+    def ratios(case: tuple[str, list[str]]) -> list[float]:
+        ours, workloads = case
+        return [geometric_mean(measure.instructions(path, ours) / measure.instructions(path, ours, "replay-release")
+                               for path in workloads),
+                geometric_mean(measure.memory(path, ours)[0] / measure.memory(path, ours, "replay-release")[0]
+                               for path in workloads)]
+
+    traces = list(measure.real_traces().values())
+    cases = {"Steady single frames": ("kh_frames", ["steady,1,1,0,100000,4"]),
+             "Bursts of single frames": ("kh_frames", ["burst,1,1,0,10000,2"]),
+             "Linux's page events": ("kh_frames", [measure.unpack("linux-pages.frames.xz")]),
+             "The real traces, kmalloc on kh_frames": ("kmalloc-frames", traces),
+             "The same with caches": ("kmalloc-frames-caches", traces)}
+    with ThreadPoolExecutor(2) as pool:
+        return [target(f"{name}: {what} against the last release", ratio, 1.03, "×")
+                for name, row in zip(cases, pool.map(ratios, cases.values()))
+                for what, ratio in zip(("instructions", "memory"), row)]
+
+
 def run() -> None:
     meters = {"mean": "instructions/op", "worst": "slowest call", "hold": "longest under a lock"}
     rows, served = _page_caches()
-    rows += [*_page_events(), *_zones()]
+    rows += [*_page_events(), *_zones(), *(_empty_memory() if measure.has_release() else [])]
     steady = _beside_release([f"steady {settings}" for settings in STEADY.values()])
     _print("Steady loads on memory that has been full", list(STEADY), steady, meters)
-    searches = _beside_release([SCARCE_PAIRS, *(f"requests {PC} {settings}" for settings in REFUSALS.values())])
-    _print("Requests on 4 GiB that need a search", ["kmalloc(4608) 2,300 times, 5% free at random", *REFUSALS],
+    searches = _beside_release([SCARCE_PAIRS, ONLY_LOW,
+                                *(f"requests {PC} {settings}" for settings in REFUSALS.values())])
+    _print("Requests on 4 GiB that need a search",
+           ["kmalloc(4608) 2,300 times, 5% free at random", "kmalloc(8192), with runs only below 16 MiB", *REFUSALS],
            searches, {"served": "served", **meters})
 
-    pairs, *refusals = (now for now, *_ in searches)
+    pairs, only_low, *refusals = (now for now, *_ in searches)
     print_targets("Targets on aged memory", [
         *rows,
         *(target(f"Instructions/op: {name}", now["mean"], 300)
@@ -120,8 +146,7 @@ def run() -> None:
         target("Most instructions in a call that a block serves",
                max(now["worst"] for now in served + [now for now, *_ in steady]), 15_000),
         target("Instructions/op for kmalloc(4608)", pairs["mean"], 10_000),
-        # A refusal searches twice: before it reclaims, and after.
-        target("Instructions a GiB in one search",
-               max(now["worst"] for name, now in zip(REFUSALS, refusals) if "frames" in name) / 8, 250_000),
+        *(target(f"Instructions a GiB to refuse {name}", now["worst"] / 4, 250_000)
+          for name, now in zip(REFUSALS, refusals)),
         target("Most instructions under a lock in a search or a refusal",
-               max(now["hold"] for now in [pairs, *refusals]), 20_000)])
+               max(now["hold"] for now in [pairs, only_low, *refusals]), 20_000)])

@@ -57,7 +57,7 @@ struct contender {
 
 extern const struct contender heap_contender, kmalloc_contender, whole_source_contender,
     buddy_contender, locked_heap_contender, cached_contender, shared_caches_contender,
-    locked_buddy_contender, hookless_contender;
+    locked_buddy_contender, hookless_contender, on_frames_contender, cached_on_frames_contender;
 extern const struct contender dlmalloc_contender, unlocked_dlmalloc_contender, nano_contender,
     glibc_contender, mimalloc_contender;
 extern const struct contender free_list_contender, frames_contender;

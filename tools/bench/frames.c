@@ -85,22 +85,6 @@ static double time_threads(unsigned count)
     return 2e3 * count * THREAD_STEPS / (nanoseconds() - start);
 }
 
-static uint64_t tally_refusal(unsigned scraps)
-{
-    uint64_t *taken = map_pages(4 * GIB / FRAME_BYTES * 2 * sizeof *taken);
-    size_t count = 0;
-    while ((taken[count] = kh_frames_alloc(frames, 1)) != KH_NO_ADDRESS)
-        count++;
-    for (size_t i = 0; i < count && scraps > 0; i++) {
-        if (taken[i] / FRAME_BYTES % 2 == 0 && kh_frames_free(frames, taken[i], 1) == KH_OK)
-            scraps--;
-    }
-    instruction_tally = 0;
-    if (kh_frames_alloc(frames, 2) != KH_NO_ADDRESS)
-        die("an impossible request succeeded");
-    return instruction_tally;
-}
-
 void print_frames_figure(const char *name, unsigned number)
 {
     if (strcmp(name, "set-up") == 0) {
@@ -112,6 +96,5 @@ void print_frames_figure(const char *name, unsigned number)
         return;
     }
     start_frames(map_arena(), 0);
-    printf("%s %f\n", name,
-           strcmp(name, "threads") == 0 ? time_threads(number) : (double)tally_refusal(number));
+    printf("%s %f\n", name, time_threads(number));
 }

@@ -6,8 +6,6 @@
  *     threads N    the millions of calls a second that N threads make, each on frames of its own
  *     set-up N     for N GiB, half of it at 1 TiB: the bytes of metadata a frame, and then in
  *                  tally.py's build the instructions, clearing memory aside
- *     scraps N     in tally.py's build, the instructions to refuse a run of two when N frames are
- *                  free but none are adjacent
  */
 void print_frames_figure(const char *name, unsigned number);
 

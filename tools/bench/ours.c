@@ -101,6 +101,18 @@ static void start_cached(unsigned char *arena, size_t bytes)
     use_cpu_caches();
 }
 
+static void start_on_frames(unsigned char *arena, size_t bytes)
+{
+    (void)bytes;
+    pool = start_default_pool(arena, SOURCE_FRAMES);
+}
+
+static void start_cached_on_frames(unsigned char *arena, size_t bytes)
+{
+    start_on_frames(arena, bytes);
+    use_cpu_caches();
+}
+
 static void start_cached_under_lock(unsigned char *arena, size_t bytes)
 {
     start_kmalloc(arena, bytes);
@@ -136,3 +148,7 @@ const struct contender cached_contender = {"kmalloc-caches", start_cached, repla
                                            cached_needed, load_kmalloc};
 const struct contender shared_caches_contender = {"kmalloc-shared-caches", start_cached_under_lock,
                                                   replay_kmalloc, cached_needed, load_kmalloc};
+const struct contender on_frames_contender = {"kmalloc-frames", start_on_frames, replay_kmalloc,
+                                              kmalloc_needed, load_kmalloc};
+const struct contender cached_on_frames_contender = {
+    "kmalloc-frames-caches", start_cached_on_frames, replay_kmalloc, cached_needed, load_kmalloc};

@@ -12,9 +12,11 @@ ROUNDS = 9
 
 def run() -> None:
     steady, pages = "steady,1,1,0,100000,4", measure.unpack("linux-pages.frames.xz")
+    runs = "steady,2,8,0,20000,4"
     workloads = {"Steady single frames, 4 CPUs": steady,
                  "The same, each call on any of 64 CPUs": "passed,1,1,0,100000,64",
                  "Bursts of 10,000, freed on another CPU": "burst,1,1,0,10000,2",
+                 "Steady runs of 2 to 8 frames": runs,
                  "Steady runs of 1 to 16 frames": "steady,1,16,0,20000,4",
                  "Linux's page events": pages}
     rows = {path: (measure.times(path, [OURS])[OURS], measure.instructions(path, OURS), measure.lock_use(path, OURS)[0])
@@ -28,17 +30,15 @@ def run() -> None:
     rounds = [[measure.frames("threads", count)[0] for count in (1, 2)] for _ in range(ROUNDS)]
     one, two = (median(rates[column] for rates in rounds) for column in (0, 1))
     bytes_a_frame, set_up = measure.frames("set-up", 64, "replay-tally")
-    few, many = (measure.frames("scraps", count, "replay-tally")[0] for count in (10_000, 100_000))
     print_table("Frames, other figures", ["", "measured"], [
         ["Million calls a second: one thread, and two", f"{one:,.0f}, {two:,.0f}"],
         ["Bytes of metadata a frame, for 64 GiB with half at 1 TiB", f"{bytes_a_frame:.2f}"],
-        ["Instructions to set that up, clearing memory aside", f"{set_up:,.0f}"],
-        ["Instructions to refuse a run of two among 100,000 lone frames", f"{many:,.0f}"]])
+        ["Instructions to set that up, clearing memory aside", f"{set_up:,.0f}"]])
     print_targets("The frames' targets", [
         target("Instructions/op on steady single frames", rows[steady][1], 70),
         target("Calls among those that lock", rows[steady][2], 1, "%"),
+        target("Instructions/op on steady runs of 2 to 8", rows[runs][1], 300),
         target("Instructions/op on Linux's page events", rows[pages][1], 85),
         floor("Two threads against one", two / one, 1.6, "×"),
         target("Bytes of metadata a frame", bytes_a_frame, 2),
-        target("Instructions to set up 64 GiB", set_up, 10_000_000),
-        target("A refusal among ten times as many lone frames", many / few, 12, "×")])
+        target("Instructions to set up 64 GiB", set_up, 10_000_000)])

@@ -44,6 +44,8 @@ static const struct contender *contender_named(const char *name)
                                                   &shared_caches_contender,
                                                   &locked_buddy_contender,
                                                   &frames_contender,
+                                                  &on_frames_contender,
+                                                  &cached_on_frames_contender,
                                                   NULL};
     for (size_t i = 0; all[i]; i++) {
         if (strcmp(all[i]->name, name) == 0)

@@ -1,5 +1,6 @@
 #include "sources.h"
 
+#include <kheap/frames.h>
 #include <kheap/source.h>
 #include <string.h>
 
@@ -96,6 +97,13 @@ static struct kh_pool_config config_for(unsigned char *arena, enum source_kind k
     return config;
 }
 
+static struct kh_frames *frames_in(unsigned char *arena)
+{
+    static atomic_bool lock;
+    const struct kh_memory_range ram = {0, (size_t)3 << 30, KH_MEMORY_USABLE};
+    return kh_frames_init(&(struct kh_frames_config){&ram, 1, (uintptr_t)arena, spin_hooks(&lock)});
+}
+
 static bool give_up(void *context, size_t bytes)
 {
     (void)context;
@@ -116,7 +124,9 @@ struct kh_pool *start_default_pool(unsigned char *arena, enum source_kind kind)
         config.alloc_run = plain.alloc_run ? alloc_run_aside : NULL;
         config.alloc_at = plain.alloc_at ? alloc_at_aside : NULL;
     }
-    struct kh_pool *pool = kh_kmalloc_init(&config);
+    struct kh_pool *pool = kind == SOURCE_FRAMES
+                               ? kh_kmalloc_init_on_frames(frames_in(arena), &config)
+                               : kh_kmalloc_init(&config);
     if (kind == SOURCE_REGION)
         kh_pool_add_region(pool, arena, ARENA_BYTES);
     return pool;

@@ -18,7 +18,8 @@ enum source_kind {
     SOURCE_WHOLE,   /* powers of two from a kh_buddy, freed whole */
     SOURCE_ONE_WAY, /* the same, never freed */
     SOURCE_LONE,    /* kh_buddy_source, with every other frame taken */
-    SOURCE_REGION   /* no source, but all the memory as a region */
+    SOURCE_REGION,  /* no source, but all the memory as a region */
+    SOURCE_FRAMES   /* kh_frames */
 };
 
 /* Counted by the build that tally.py makes. What the frame source does is left out. */

@@ -73,7 +73,8 @@ run_tests = @$(PYTHON) tests/run.py $(1) $(TESTS)
 test: ## Run the tests, installing what is missing
 	$(call need,run iso uefi test)
 	@$(MAKE) $(AGAIN) all $(call given,iso,iso) $(BUILD)/asan/unit $(BUILD)/small/unit $(BUILD)/plain/footprint \
-	    $(HOST_LIBRARIES) $(BUILD)/malloc-user $(BUILD)/malloc-manual $(DIST_FILES) $(BUILD)/interleave/caches
+	    $(HOST_LIBRARIES) $(BUILD)/malloc-user $(BUILD)/malloc-manual $(DIST_FILES) $(BUILD)/interleave/caches \
+	    $(if $(filter x86_64,$(shell uname -m)),$(BUILD)/bench/aged)
 	$(call run_tests,system)
 
 test-slow: ## Run the system tests that take too long for `make test`
