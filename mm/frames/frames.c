@@ -1,6 +1,6 @@
 /*
- * These are the public calls. A single frame comes from the caller's stack, and any other run from
- * the banks.
+ * These calls allocate and free. A single frame comes from the caller's stack, and any other run
+ * from the banks.
  */
 #include "place.h"
 
@@ -146,91 +146,4 @@ enum kh_status kh_frames_free(struct kh_frames *frames, uint64_t address, size_t
         return free_one_slowly(frames, address, pin);
     call_leave(&frames->cpus, pin);
     return KH_OK;
-}
-
-size_t kh_frames_count_at(struct kh_frames *frames, uint64_t address)
-{
-    uint64_t frame = address >> frames->frame_shift;
-    uintptr_t saved = kh_lock(&frames->hooks);
-    size_t count =
-        address == address_of(frames, frame) ? count_at(bank_of(frames, frame), frame) : 0;
-    kh_unlock(&frames->hooks, saved);
-    return count;
-}
-
-/* Goes through the frames from `first` to `end`. Without `commits` it only finds the result. */
-static enum kh_status release_frames(struct kh_frames *frames, uint64_t first, uint64_t end,
-                                     bool commits)
-{
-    enum kh_status status = KH_INVALID_ARGUMENT;
-    for (const struct bank *bank = frames->banks; bank < end_of_banks(frames); bank++) {
-        uint64_t stop = kh_min64(end, end_of_bank(bank));
-        for (uint64_t frame = kh_max64(first, bank->first), count; frame < stop; frame += count) {
-            for (count = 0; frame + count < stop &&
-                            kh_load(state_of_frame(bank, frame + count)) == FRAME_LATER;)
-                count++;
-            if (count == 0 &&
-                kh_buddy_block_at(bank->buddy, frame - bank->base).state != KH_BUDDY_RESERVED)
-                return kh_misuse(&frames->hooks, KH_DOUBLE_FREE, address_of(frames, frame), 0, 0);
-            if (count != 0 && commits) {
-                mark_free(frames, bank, frame, count);
-                kh_store(&frames->total_frames, frames->total_frames + (uintptr_t)count);
-            }
-            status = count != 0 ? KH_OK : status;
-            count += count == 0;
-        }
-    }
-    return status;
-}
-
-enum kh_status kh_frames_release(struct kh_frames *frames, uint64_t start, uint64_t bytes)
-{
-    uint64_t first = start >> frames->frame_shift;
-    uint64_t end = kh_end_of(start, bytes) >> frames->frame_shift;
-    first += start != address_of(frames, first);
-    uintptr_t saved = kh_lock(&frames->hooks);
-    enum kh_status status = release_frames(frames, first, end, false);
-    if (status == KH_OK)
-        release_frames(frames, first, end, true);
-    kh_unlock(&frames->hooks, saved);
-    return status;
-}
-
-static uint64_t frames_on_stacks(const struct kh_frames *frames)
-{
-    uint64_t count = 0;
-    for (unsigned cpu = 0; cpu < frames->cpus.count; cpu++)
-        count += stack_depth(&frames->stacks[cpu].frames);
-    return count;
-}
-
-uint64_t kh_frames_free_count(struct kh_frames *frames)
-{
-    uintptr_t saved = kh_lock(&frames->hooks);
-    uint64_t count = frames_on_stacks(frames);
-    for (size_t i = 0; i < frames->bank_count; i++)
-        count += frames->banks[i].buddy->free_frames;
-    kh_unlock(&frames->hooks, saved);
-    return count;
-}
-
-struct kh_frames_stats kh_frames_get_stats(struct kh_frames *frames)
-{
-    uintptr_t saved = kh_lock(&frames->hooks);
-    struct kh_frames_stats stats = {.total_frames = frames->total_frames,
-                                    .free_frames = frames_on_stacks(frames),
-                                    .metadata_address = frames->metadata_address,
-                                    .metadata_bytes = frames->metadata_bytes};
-    stats.free_blocks[0] = stats.free_frames;
-    for (size_t i = 0; i < frames->bank_count; i++) {
-        const struct kh_buddy *buddy = frames->banks[i].buddy;
-        for (uint64_t frame = 0; (frame = kh_buddy_next_block(buddy, frame, 0)) != NO_FRAME;) {
-            unsigned order = kh_buddy_block_at(buddy, frame).order;
-            stats.free_blocks[order]++;
-            frame += UINT64_C(1) << order;
-        }
-        stats.free_frames += buddy->free_frames;
-    }
-    kh_unlock(&frames->hooks, saved);
-    return stats;
 }

@@ -1,7 +1,8 @@
 /*
  * These are a frame allocator's structures. Its parts are layers, each using only those below it:
  *
- *     frames.c   the calls that allocate, free, release and count
+ *     frames.c   the calls that allocate and free; inspect.c has those that count
+ *     release.c  handing over what was kept for later
  *     init.c     from the cleaned map to banks
  *     cpu.c      each CPU's stack of single frames; what is tried before a request fails
  *     place.h    which frames a request gets
