@@ -26,7 +26,7 @@
 #define NODE_CELLS   64U
 #define MAX_LEVELS   10U
 
-struct __attribute__((may_alias)) buddy_node {
+struct __attribute__((__may_alias__)) buddy_node {
     uint64_t used;
     uint64_t starts;
     struct buddy_node *parent;

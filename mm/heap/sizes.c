@@ -8,7 +8,7 @@
 #define NO_GROUP      SIZE_MAX
 
 /* Bit c stands for a payload of c granules. */
-struct __attribute__((may_alias)) size_mask {
+struct __attribute__((__may_alias__)) size_mask {
     uint64_t words[MASK_WORDS];
 };
 

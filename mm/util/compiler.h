@@ -8,7 +8,7 @@
 
 /* Shared between mm/'s files but not public. The single-file build makes these static. */
 #ifndef KH_PRIVATE
-#define KH_PRIVATE __attribute__((visibility("hidden")))
+#define KH_PRIVATE __attribute__((__visibility__("hidden")))
 #endif
 
 /*
@@ -24,18 +24,18 @@
 #endif
 
 #if defined(__OPTIMIZE__) && !defined(__OPTIMIZE_SIZE__)
-#define KH_INLINE   static inline __attribute__((always_inline))
-#define KH_OUTLINED __attribute__((noinline))
+#define KH_INLINE   static inline __attribute__((__always_inline__))
+#define KH_OUTLINED __attribute__((__noinline__))
 #else
 #define KH_INLINE static inline
 #define KH_OUTLINED
 #endif
 
 /* Inline even in a build for size, where a call would link more or need a deeper stack. */
-#define KH_ALWAYS_INLINE static inline __attribute__((always_inline))
+#define KH_ALWAYS_INLINE static inline __attribute__((__always_inline__))
 
-#define KH_NOINLINE            __attribute__((noinline))
-#define KH_COLD                __attribute__((cold, noinline))
+#define KH_NOINLINE            __attribute__((__noinline__))
+#define KH_COLD                __attribute__((__cold__, __noinline__))
 #define KH_UNLIKELY(condition) __builtin_expect(!!(condition), 0)
 #define KH_ASSUME(condition)   ((condition) ? (void)0 : __builtin_unreachable())
 
@@ -48,8 +48,8 @@
     ((type *)(void *)((char *)(pointer)-offsetof(type, member)))
 
 /* Tags and tree words overlay memory that is also accessed as other types. */
-typedef uint32_t __attribute__((may_alias)) kh_overlay32;
-typedef uint64_t __attribute__((may_alias)) kh_overlay64;
+typedef uint32_t __attribute__((__may_alias__)) kh_overlay32;
+typedef uint64_t __attribute__((__may_alias__)) kh_overlay64;
 
 #define kh_memcpy  __builtin_memcpy
 #define kh_memmove __builtin_memmove

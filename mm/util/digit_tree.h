@@ -10,7 +10,7 @@
 #include "bits.h"
 
 /* A link is a node's number + 1, or 0. All zeroes make an empty tree. */
-struct __attribute__((may_alias)) digit_node {
+struct __attribute__((__may_alias__)) digit_node {
     uint32_t value; /* 0 unless the node is in the tree */
     kh_overlay32 child[2];
 };

@@ -54,6 +54,10 @@ class TwoFiles(Case):
         for compiler in ("gcc", "clang"):
             self.assertFalse(self.compile(compiler, "-DKH_NO_KMALLOC")[1] & KMALLOC_FAMILY)
 
+    def test_it_compiles_where_the_names_of_attributes_are_macros(self):
+        names = "noinline", "always_inline", "cold", "may_alias", "visibility"
+        self.compile("gcc", "-O2", *(f"-D{name}=__attribute__((__{name}__))" for name in names))
+
     def test_hooks_can_be_bound_with_macros(self):
         program = self.folder() / "bound"
         for compiler, level in (("gcc", "-O2"), ("clang", "-Os")):
