@@ -4,21 +4,36 @@
  */
 #include "place.h"
 
+/* A request with no frames or a wrong alignment has a count of 0. */
+static struct run_request request_of(const struct kh_frames *frames, size_t count,
+                                     uint64_t alignment, uint64_t limit)
+{
+    return (struct run_request){.count = (alignment & (alignment - 1)) == 0 ? count : 0,
+                                .alignment = kh_max64(alignment >> frames->frame_shift, 1),
+                                .limit = limit >> frames->frame_shift};
+}
+
+static uint64_t address_or_none(const struct kh_frames *frames, uint64_t frame)
+{
+    return frame == NO_FRAME ? KH_NO_ADDRESS : address_of(frames, frame);
+}
+
+static uint64_t take_with_waiting(struct kh_frames *frames, const struct run_request *request,
+                                  enum frame_use use)
+{
+    uint64_t first = kh_frames_search(frames, request, use, steps_before_reclaim(frames));
+    if (first != NO_FRAME)
+        return first;
+    kh_frames_reclaim(frames, true);
+    return kh_frames_search(frames, request, use, ALL_STEPS);
+}
+
 uint64_t kh_frames_alloc_within(struct kh_frames *frames, size_t count, uint64_t alignment,
                                 uint64_t limit)
 {
-    if (count == 0 || (alignment & (alignment - 1)) != 0)
-        return KH_NO_ADDRESS;
-    alignment >>= frames->frame_shift;
-    struct run_request request = {.count = count,
-                                  .alignment = alignment ? alignment : 1,
-                                  .limit = limit >> frames->frame_shift};
-    uint64_t first = kh_frames_search(frames, &request, FOR_A_WHILE, steps_before_reclaim(frames));
-    if (first == NO_FRAME) {
-        kh_frames_reclaim(frames, true);
-        first = kh_frames_search(frames, &request, FOR_A_WHILE, ALL_STEPS);
-    }
-    return first == NO_FRAME ? KH_NO_ADDRESS : address_of(frames, first);
+    struct run_request request = request_of(frames, count, alignment, limit);
+    return address_or_none(frames, request.count ? take_with_waiting(frames, &request, FOR_A_WHILE)
+                                                 : NO_FRAME);
 }
 
 #define ANYWHERE(frames)                                                                           \
@@ -41,8 +56,8 @@ static KH_OUTLINED uint64_t alloc_run(struct kh_frames *frames, size_t count)
                       : kh_frames_alloc_within(frames, count, 0, UINT64_MAX);
 }
 
-/* It is entered pinned, and leaves. */
-static KH_OUTLINED uint64_t alloc_one_slowly(struct kh_frames *frames, struct pin pin)
+/* From the caller's stack, refilled if need be. It is entered pinned, and leaves. */
+KH_INLINE uint64_t take_one(struct kh_frames *frames, struct pin pin)
 {
     uint64_t frame = NO_FRAME;
     if (pin.cpu < frames->cpus.count) {
@@ -51,8 +66,20 @@ static KH_OUTLINED uint64_t alloc_one_slowly(struct kh_frames *frames, struct pi
         kh_unlock(&frames->hooks, saved);
     }
     call_leave(&frames->cpus, pin);
+    return frame;
+}
+
+static KH_OUTLINED uint64_t alloc_one_slowly(struct kh_frames *frames, struct pin pin)
+{
+    uint64_t frame = take_one(frames, pin);
     return frame == NO_FRAME ? kh_frames_alloc_within(frames, 1, 0, UINT64_MAX)
                              : address_of(frames, frame);
+}
+
+KH_INLINE bool try_pop_frame(struct kh_frames *frames, struct pin pin, uintptr_t *frame)
+{
+    return !KH_UNLIKELY(pin.cpu >= frames->cpus.count) &&
+           stack_pop(&frames->stacks[pin.cpu].frames, frame);
 }
 
 uint64_t kh_frames_alloc(struct kh_frames *frames, size_t count)
@@ -61,12 +88,51 @@ uint64_t kh_frames_alloc(struct kh_frames *frames, size_t count)
         return alloc_run(frames, count);
     uintptr_t frame;
     struct pin pin = call_enter(&frames->cpus);
-    if (KH_UNLIKELY(pin.cpu >= frames->cpus.count) ||
-        !stack_pop(&frames->stacks[pin.cpu].frames, &frame))
+    if (!try_pop_frame(frames, pin, &frame))
         return alloc_one_slowly(frames, pin);
     uint64_t address = address_of(frames, frame);
     call_leave(&frames->cpus, pin);
     return address;
+}
+
+static uint64_t take_from_cpu(struct kh_frames *frames)
+{
+    uintptr_t frame;
+    struct pin pin = call_enter(&frames->cpus);
+    if (!try_pop_frame(frames, pin, &frame))
+        return take_one(frames, pin);
+    call_leave(&frames->cpus, pin);
+    return frame;
+}
+
+/* What the caller's own CPU keeps is few enough to give back. */
+static uint64_t take_without_waiting(struct kh_frames *frames, const struct run_request *request,
+                                     enum frame_use use)
+{
+    uint64_t first = kh_frames_search(frames, request, use, 0);
+    if (first != NO_FRAME)
+        return first;
+    kh_frames_flush_cpu(frames);
+    return kh_frames_search(frames, request, use, 0);
+}
+
+uint64_t kh_frames_alloc_with(struct kh_frames *frames, const struct kh_frames_request *request)
+{
+    struct run_request run = request_of(frames, request->count, request->alignment,
+                                        request->limit ? request->limit : UINT64_MAX);
+    run.from = first_frame_from(frames, request->from);
+    if (run.count == 0 || (request->flags & ~KNOWN_FLAGS) != 0)
+        return KH_NO_ADDRESS;
+    enum frame_use use = request->flags & KH_LASTING ? FOR_GOOD : FOR_A_WHILE;
+    bool is_any_frame =
+        run.count == 1 && run.alignment == 1 && (request->from | request->limit) == 0;
+    uint64_t first = is_any_frame && use == FOR_A_WHILE && frames->cpus.count != 0
+                         ? take_from_cpu(frames)
+                         : NO_FRAME;
+    if (first == NO_FRAME)
+        first = request->flags & KH_NO_WAIT ? take_without_waiting(frames, &run, use)
+                                            : take_with_waiting(frames, &run, use);
+    return address_or_none(frames, first);
 }
 
 /* The frame goes on `stack` if that is not NULL and it is not below the floor. */

@@ -128,15 +128,10 @@ static void apply_map(struct kh_frames *frames, const struct plan *plan)
     frames->total_frames -= (uintptr_t)count;
 }
 
-static uint64_t first_frame_from(uint64_t address, unsigned shift)
-{
-    return ((address - 1) >> shift) + 1;
-}
-
 /* The end of the direct map takes its place among the two fixed edges. */
 static void set_zones(struct kh_frames *frames, uint64_t mapped_limit)
 {
-    uint64_t high_start = first_frame_from(UINT64_C(4) << 30, frames->frame_shift);
+    uint64_t high_start = first_frame_from(frames, UINT64_C(4) << 30);
     frames->mapped_limit = mapped_limit;
     frames->zone_starts[0] = kh_max64(mapped_limit, high_start);
     frames->zone_starts[1] = kh_max64(kh_min64(mapped_limit, high_start), frames->low_end);
@@ -160,13 +155,12 @@ static struct kh_frames *build(const struct plan *plan)
                                  .banks = (struct bank *)(void *)(frames + 1),
                                  .bank_count = plan->banks,
                                  .frame_shift = plan->shift,
-                                 .low_end = first_frame_from(UINT64_C(16) << 20, plan->shift),
-                                 .rover = first_frame_from(UINT64_C(16) << 20, plan->shift),
                                  .hooks = config->hooks,
                                  .direct_map = config->direct_map,
                                  .mapped_from = plan->mapped_from,
                                  .metadata_address = plan->metadata.first << plan->shift,
                                  .metadata_bytes = plan->bytes};
+    frames->low_end = frames->rover = first_frame_from(frames, UINT64_C(16) << 20);
     for (unsigned cpu = 0; cpu < config->cpus.count; cpu++) {
         stacks[cpu].first = stacks[cpu].count = 0;
         stack_init(&stacks[cpu].frames, stacks[cpu].entries, STACK_FRAMES, mark_of_cpu(cpu));

@@ -28,9 +28,8 @@ static enum kh_status release_frames(struct kh_frames *frames, uint64_t first, u
 
 enum kh_status kh_frames_release(struct kh_frames *frames, uint64_t start, uint64_t bytes)
 {
-    uint64_t first = start >> frames->frame_shift;
+    uint64_t first = first_frame_from(frames, start);
     uint64_t end = kh_end_of(start, bytes) >> frames->frame_shift;
-    first += start != address_of(frames, first);
     uintptr_t saved = kh_lock(&frames->hooks);
     enum kh_status status = release_frames(frames, first, end, false);
     if (status == KH_OK)

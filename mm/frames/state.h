@@ -68,7 +68,8 @@ struct frame_user {
 
 enum frame_use {
     FOR_A_WHILE,
-    FOR_A_POOL /* which may keep them for good */
+    FOR_GOOD,
+    FOR_A_POOL /* which may keep them for good too */
 };
 
 /* Where a run starts. Its bank is NULL if there is no such run. */
@@ -174,6 +175,12 @@ KH_INLINE void note_free(struct kh_frames *frames, uint64_t frame)
 KH_INLINE uint8_t *state_of_frame(const struct bank *bank, uint64_t frame)
 {
     return &bank->states[frame - bank->first];
+}
+
+/* The lowest frame that starts at or above an address. */
+KH_INLINE uint64_t first_frame_from(const struct kh_frames *frames, uint64_t address)
+{
+    return address == 0 ? 0 : ((address - 1) >> frames->frame_shift) + 1;
 }
 
 KH_INLINE uint64_t address_of(const struct kh_frames *frames, uint64_t frame)

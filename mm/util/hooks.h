@@ -10,6 +10,8 @@
 #error "define both KH_LOCK and KH_UNLOCK, or neither"
 #endif
 
+#define KNOWN_FLAGS ((unsigned)(KH_NO_WAIT | KH_LASTING))
+
 #ifdef KH_LOCK
 #define KH_HAS_LOCK_MACROS 1
 #else

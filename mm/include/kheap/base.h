@@ -14,10 +14,10 @@
 extern "C" {
 #endif
 
-#define KH_VERSION "0.2.0"
+#define KH_VERSION "0.3.0"
 
 /* The same for #if: 10000 * major + 100 * minor + patch. It is undefined before 0.2.0. */
-#define KH_VERSION_NUMBER 200
+#define KH_VERSION_NUMBER 300
 
 enum kh_status {
     KH_OK = 0,
@@ -52,6 +52,19 @@ enum kh_fit {
     KH_NEXT_FIT,
     KH_BEST_FIT,
     KH_WORST_FIT
+};
+
+/* For the calls whose names end in _with. They can be ORed, and any other bit fails the request. */
+enum kh_flags {
+    /*
+     * For an interrupt handler, or a caller that can do without. The request never calls `run_as`,
+     * `reclaim` or `low_memory`, takes no other pool's lock, and does nothing that is O(n). So it
+     * may fail where one without the flag would not.
+     */
+    KH_NO_WAIT = 1,
+
+    /* The frames may stay in use for good, as a page table's do. A pool's all count as that. */
+    KH_LASTING = 2
 };
 
 struct kh_debug_object;

@@ -51,6 +51,14 @@ struct kh_frames_config {
 
 struct kh_frames;
 
+struct kh_frames_request {
+    size_t count;
+    uint64_t alignment; /* a power of two; 0 means a frame */
+    uint64_t from,
+        limit;      /* every byte lies at or above the one and below the other; 0 is no limit */
+    unsigned flags; /* enum kh_flags */
+};
+
 struct kh_frames_stats {
     uint64_t total_frames; /* used or free; not the metadata, nor those still to be released */
     uint64_t free_frames;
@@ -88,6 +96,14 @@ uint64_t kh_frames_alloc(struct kh_frames *frames, size_t count);
  */
 uint64_t kh_frames_alloc_within(struct kh_frames *frames, size_t count, uint64_t alignment,
                                 uint64_t limit);
+
+/*
+ * The same, with flags and with both bounds. Bounds that are `count` frames apart take the frames
+ * at an address. One that another CPU keeps can be had only through `run_as`. With no bounds,
+ * alignment or KH_LASTING, one frame comes from the caller's CPU. O(banks * log n + count), and a
+ * search likewise unless KH_NO_WAIT.
+ */
+uint64_t kh_frames_alloc_with(struct kh_frames *frames, const struct kh_frames_request *request);
 
 /*
  * Frees exactly what one call gave, from any CPU. Returns KH_OK or the misuse that it reported,
