@@ -89,7 +89,7 @@ static union {
 
 static KH_OUTLINED void *alloc_past_stacks(size_t bytes, size_t alignment)
 {
-    void *memory = kh_classes_alloc_slowly(&default_pool, bytes, alignment);
+    void *memory = kh_classes_alloc_slowly(&default_pool, bytes, alignment, false);
     return memory ? memory : kh_pool_retry(&default_pool, bytes, alignment);
 }
 
@@ -160,13 +160,23 @@ static bool can_make_room(void)
     return default_pool.low_memory || default_pool.source.reclaim || cache_calls_of(&default_pool);
 }
 
+static bool may_go_ahead(bool allocates, size_t alignment)
+{
+    return state.is_set_up && !(state.faults && allocates && is_fault_injected()) &&
+           kh_is_power_of_two(alignment);
+}
+
+static void *resize_in_debug_layer(void *memory, size_t bytes, size_t alignment, uintptr_t site)
+{
+    return state.debug_calls->realloc(state.debug, memory, bytes,
+                                      kh_max(alignment, default_pool.align_mask + 1), site);
+}
+
 /* An allocation is a realloc of NULL here, so that there is one way through the layers. */
 static KH_OUTLINED void *resize_through_layers(void *memory, size_t bytes, size_t alignment,
                                                uintptr_t site)
 {
-    bool allocates = bytes != 0 || !memory;
-    if (!state.is_set_up || (state.faults && allocates && is_fault_injected()) ||
-        !kh_is_power_of_two(alignment))
+    if (!may_go_ahead(bytes != 0 || !memory, alignment))
         return NULL;
     if (!state.debug)
         return kh_pool_realloc_aligned(&default_pool, memory, bytes, alignment);
@@ -175,9 +185,8 @@ static KH_OUTLINED void *resize_through_layers(void *memory, size_t bytes, size_
     if (memory && bytes != 0 && can_make_room() &&
         state.debug_calls->size(state.debug, memory) == 0)
         return NULL;
-    alignment = kh_max(alignment, default_pool.align_mask + 1);
     for (size_t round = 0;; round++) {
-        void *moved = state.debug_calls->realloc(state.debug, memory, bytes, alignment, site);
+        void *moved = resize_in_debug_layer(memory, bytes, alignment, site);
         if (moved || !kh_pool_make_room(&default_pool, bytes, round))
             return moved;
     }
@@ -229,6 +238,19 @@ KH_NOINLINE void *KH_PREFIXED(kcalloc)(size_t count, size_t bytes)
 KH_NOINLINE void *KH_PREFIXED(kmalloc_aligned)(size_t bytes, size_t alignment)
 {
     return path.alloc_aligned(bytes, alignment, CALL_SITE);
+}
+
+KH_NOINLINE void *kh_kmalloc_with(size_t bytes, size_t alignment, unsigned flags)
+{
+    if ((flags & ~KNOWN_FLAGS) != 0)
+        return NULL;
+    alignment = alignment ? alignment : ANY_ALIGNMENT;
+    if (!(flags & KH_NO_WAIT))
+        return path.alloc_aligned(bytes, alignment, CALL_SITE);
+    if (!may_go_ahead(true, alignment))
+        return NULL;
+    return state.debug ? resize_in_debug_layer(NULL, bytes, alignment, CALL_SITE)
+                       : kh_pool_alloc_with(&default_pool, bytes, alignment, flags);
 }
 
 KH_NOINLINE void *KH_PREFIXED(krealloc)(void *memory, size_t bytes)

@@ -72,7 +72,7 @@ KH_OUTLINED void *kh_caches_realloc(struct kh_pool *pool, void *memory, size_t b
     /* What has grown past a page is likely to go on, and only a block can do that in place. */
     void *moved = bytes > kh_max(slot_bytes, SLAB_PAGE_BYTES)
                       ? kh_pool_alloc_block(pool, bytes, alignment)
-                      : pool->caches.calls->alloc(pool, bytes, alignment);
+                      : pool->caches.calls->alloc(pool, bytes, alignment, false);
     if (!moved && could_stay)
         return memory;
     if (!moved && !(moved = kh_pool_retry(pool, bytes, alignment)))

@@ -70,8 +70,9 @@ static struct kh_cache *cache_for(struct kh_pool *pool, size_t last_byte)
  * makes both a class's first slab and a stack, which would take too long.
  */
 static void *alloc_with_lock_held(struct kh_pool *pool, size_t bytes, size_t alignment,
-                                  unsigned cpu)
+                                  unsigned cpu, bool is_hurried)
 {
+    pool->source.is_hurried = is_hurried;
     size_t last_byte = last_byte_for(bytes, alignment);
     struct kh_cache *cache = last_byte < MOST_CLASS_BYTES ? cache_for(pool, last_byte) : NULL;
     struct object_stack *stack = cache ? kh_stack_for(cache, cache->slabs ? cpu : NO_CPU) : NULL;
@@ -80,15 +81,17 @@ static void *alloc_with_lock_held(struct kh_pool *pool, size_t bytes, size_t ali
         struct slab *slab = kh_slab_make(cache);
         object = slab ? kh_partial_add(stack, slab) : kh_stack_take(stack, true);
     }
-    return object ? object : pool_allocate(pool, bytes, alignment);
+    object = object ? object : pool_allocate(pool, bytes, alignment);
+    pool->source.is_hurried = false;
+    return object;
 }
 
-void *kh_classes_alloc_slowly(struct kh_pool *pool, size_t bytes, size_t alignment)
+void *kh_classes_alloc_slowly(struct kh_pool *pool, size_t bytes, size_t alignment, bool is_hurried)
 {
     const struct kh_cpus *cpus = &pool->caches.classes->cpus;
     struct pin pin = call_enter(cpus);
     uintptr_t saved = pool_lock(pool);
-    void *memory = alloc_with_lock_held(pool, bytes, alignment, pin.cpu);
+    void *memory = alloc_with_lock_held(pool, bytes, alignment, pin.cpu, is_hurried);
     pool_unlock(pool, saved);
     call_leave(cpus, pin);
     return memory;
@@ -109,7 +112,8 @@ static void *take_any_slot(struct kh_pool *pool, size_t bytes, size_t alignment)
 
 /* The calls of classes that have no CPUs. Their fast paths use the common stack, under the lock. */
 
-static void *alloc_without_cpus(struct kh_pool *pool, size_t bytes, size_t alignment)
+static void *alloc_without_cpus(struct kh_pool *pool, size_t bytes, size_t alignment,
+                                bool is_hurried)
 {
     const struct size_classes *classes = pool->caches.classes;
     size_t last_byte = last_byte_for(bytes, alignment);
@@ -118,7 +122,7 @@ static void *alloc_without_cpus(struct kh_pool *pool, size_t bytes, size_t align
     struct kh_cache *cache =
         last_byte < MOST_CLASS_BYTES ? classes->caches[classes->class_of[last_byte / 8]] : NULL;
     if (!cache || !stack_pop(&cache->common.objects, &object))
-        object = (uintptr_t)alloc_with_lock_held(pool, bytes, alignment, NO_CPU);
+        object = (uintptr_t)alloc_with_lock_held(pool, bytes, alignment, NO_CPU, is_hurried);
     pool_unlock(pool, saved);
     return (void *)object;
 }
@@ -139,10 +143,10 @@ static enum kh_status free_without_cpus(struct kh_pool *pool, void *memory)
 
 /* The calls of classes that have CPUs. Their fast paths take no lock. */
 
-static void *alloc_on_cpu(struct kh_pool *pool, size_t bytes, size_t alignment)
+static void *alloc_on_cpu(struct kh_pool *pool, size_t bytes, size_t alignment, bool is_hurried)
 {
     void *object = classes_try_alloc(pool->caches.classes, last_byte_for(bytes, alignment));
-    return object ? object : kh_classes_alloc_slowly(pool, bytes, alignment);
+    return object ? object : kh_classes_alloc_slowly(pool, bytes, alignment, is_hurried);
 }
 
 static enum kh_status free_on_cpu(struct kh_pool *pool, void *memory)

@@ -21,7 +21,8 @@ KH_PRIVATE void kh_classes_init(struct size_classes *classes, struct kh_pool *po
  * For classes that have CPUs. It takes the lock itself. NULL if there is no room without
  * reclaiming.
  */
-KH_PRIVATE void *kh_classes_alloc_slowly(struct kh_pool *pool, size_t bytes, size_t alignment);
+KH_PRIVATE void *kh_classes_alloc_slowly(struct kh_pool *pool, size_t bytes, size_t alignment,
+                                         bool is_hurried);
 
 /*
  * The offset of the last byte of the slot that a request needs. No class serves one that is

@@ -31,26 +31,32 @@ struct kh_cache *kh_cache_create(struct kh_pool *pool, const struct kh_cache_con
     return cache;
 }
 
-/*
- * A new slab is constructed with no lock held, and is then passed in as `fresh`. A caller that is
- * short of memory spends none on a stack.
- */
-static void *take_slowly(struct kh_cache *cache, struct slab *fresh, bool is_short)
+/* How hard a request tries. A caller that is short of memory spends none on a stack. */
+enum urgency {
+    HURRIED,
+    USUAL,
+    SHORT
+};
+
+/* A new slab is constructed with no lock held, and is then passed in as `fresh`. */
+static void *take_slowly(struct kh_cache *cache, struct slab *fresh, enum urgency urgency)
 {
     struct slab *slab = NULL;
     struct pin pin = pin_cpu(cache->cpus);
     uintptr_t saved = pool_lock(cache->pool);
-    struct object_stack *stack = kh_stack_for(cache, is_short ? NO_CPU : pin.cpu);
-    void *object = fresh ? kh_partial_add(stack, fresh) : kh_stack_take(stack, is_short);
+    cache->pool->source.is_hurried = urgency == HURRIED;
+    struct object_stack *stack = kh_stack_for(cache, urgency == SHORT ? NO_CPU : pin.cpu);
+    void *object = fresh ? kh_partial_add(stack, fresh) : kh_stack_take(stack, urgency == SHORT);
     if (!object && !(slab = kh_slab_make(cache)))
         object = kh_stack_take(stack, true);
+    cache->pool->source.is_hurried = false;
     pool_unlock(cache->pool, saved);
     unpin_cpu(cache->cpus, pin);
-    if (!object && !slab)
-        slab = kh_slab_insist(cache, is_short ? AFTER_RECLAIM : BEFORE_RECLAIM);
+    if (!object && !slab && urgency != HURRIED)
+        slab = kh_slab_insist(cache, urgency == SHORT ? AFTER_RECLAIM : BEFORE_RECLAIM);
     for (size_t number = 0; slab && cache->construct && number < slab->slots; number++)
         cache->construct(cache->context, (void *)slot_address(slab, number));
-    return slab ? take_slowly(cache, slab, is_short) : object;
+    return slab ? take_slowly(cache, slab, urgency) : object;
 }
 
 KH_INLINE struct object_stack *own_stack(const struct kh_cache *cache, struct pin pin)
@@ -58,22 +64,29 @@ KH_INLINE struct object_stack *own_stack(const struct kh_cache *cache, struct pi
     return pin.cpu < cache->cpus->count ? cache->by_cpu[pin.cpu] : NULL;
 }
 
-KH_INLINE void *take_object(struct kh_cache *cache)
+KH_INLINE void *take_object(struct kh_cache *cache, enum urgency urgency)
 {
     struct pin pin = pin_cpu(cache->cpus);
     struct object_stack *stack = own_stack(cache, pin);
     void *object = stack ? try_pop(stack->cpu, stack) : NULL;
     unpin_cpu(cache->cpus, pin);
-    return object ? object : take_slowly(cache, NULL, false);
+    return object ? object : take_slowly(cache, NULL, urgency);
 }
 
 void *kh_cache_alloc(struct kh_cache *cache)
 {
-    void *object = take_object(cache);
+    void *object = take_object(cache, USUAL);
     for (size_t round = 0;
          KH_UNLIKELY(!object) && kh_pool_make_room(cache->pool, cache->slot_bytes, round); round++)
-        object = take_slowly(cache, NULL, true);
+        object = take_slowly(cache, NULL, SHORT);
     return object;
+}
+
+void *kh_cache_alloc_with(struct kh_cache *cache, unsigned flags)
+{
+    if ((flags & ~KNOWN_FLAGS) != 0)
+        return NULL;
+    return flags & KH_NO_WAIT ? take_object(cache, HURRIED) : kh_cache_alloc(cache);
 }
 
 enum kh_status kh_cache_free(struct kh_cache *cache, void *object)
@@ -134,11 +147,11 @@ static void *cache_source(void *context, size_t bytes, size_t alignment)
     struct kh_cache *cache = context;
     if (bytes - 1 >= cache->slot_bytes || alignment > cache->alignment)
         return NULL;
-    void *object = take_object(cache);
+    void *object = take_object(cache, USUAL);
     if (object)
         return object;
     kh_pool_reclaim(cache->pool, false);
-    return take_slowly(cache, NULL, true);
+    return take_slowly(cache, NULL, SHORT);
 }
 
 static enum kh_status cache_allocator_free(void *cache, void *object)

@@ -13,6 +13,23 @@ void *kh_pool_alloc_aligned(struct kh_pool *pool, size_t bytes, size_t alignment
     return kh_is_power_of_two(alignment) ? pool_alloc(pool, bytes, alignment) : NULL;
 }
 
+void *kh_pool_alloc_with(struct kh_pool *pool, size_t bytes, size_t alignment, unsigned flags)
+{
+    alignment = alignment ? alignment : ANY_ALIGNMENT;
+    if (!kh_is_power_of_two(alignment) || (flags & ~KNOWN_FLAGS) != 0)
+        return NULL;
+    if (!(flags & KH_NO_WAIT))
+        return kh_pool_alloc_aligned(pool, bytes, alignment);
+    if (pool->caches.classes)
+        return pool->caches.calls->alloc(pool, bytes, alignment, true);
+    uintptr_t saved = pool_lock(pool);
+    pool->source.is_hurried = true;
+    void *memory = pool_allocate(pool, bytes, alignment);
+    pool->source.is_hurried = false;
+    pool_unlock(pool, saved);
+    return memory;
+}
+
 enum kh_status kh_pool_free(struct kh_pool *pool, void *memory)
 {
     return pool_free(pool, memory);

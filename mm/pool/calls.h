@@ -12,7 +12,7 @@
 
 KH_INLINE void *pool_alloc(struct kh_pool *pool, size_t bytes, size_t alignment)
 {
-    void *memory = pool->caches.classes ? pool->caches.calls->alloc(pool, bytes, alignment)
+    void *memory = pool->caches.classes ? pool->caches.calls->alloc(pool, bytes, alignment, false)
                                         : pool_alloc_block(pool, bytes, alignment);
     return memory ? memory : kh_pool_retry(pool, bytes, alignment);
 }

@@ -9,7 +9,7 @@ bool kh_pool_reclaim(struct kh_pool *pool, bool may_wait)
     if (calls)
         calls->reclaim(pool, may_wait);
     if (pool->source.reclaim)
-        pool->source.reclaim(pool->source.frames.context, may_wait);
+        pool->source.reclaim(pool->source.context, may_wait);
     return calls || pool->source.reclaim;
 }
 
@@ -62,7 +62,7 @@ void *kh_pool_alloc_without_waiting(void *context, size_t bytes, size_t alignmen
     struct kh_pool *pool = context;
     if (bytes == 0 || !kh_is_power_of_two(alignment))
         return NULL;
-    void *memory = pool->caches.classes ? pool->caches.calls->alloc(pool, bytes, alignment)
+    void *memory = pool->caches.classes ? pool->caches.calls->alloc(pool, bytes, alignment, false)
                                         : kh_pool_alloc_block(pool, bytes, alignment);
     if (memory || has_met_damage(pool))
         return memory;

@@ -105,17 +105,19 @@ void kh_source_hold(struct source *source, size_t bytes)
 
 void *kh_source_take(struct source *source, size_t bytes, size_t alignment)
 {
-    const struct kh_frame_source *frames = &source->frames;
     void *memory = reuse_free_extent(source, bytes, alignment, FEW_EXTENTS);
     if (memory || !source_exists(source))
         return memory;
 
-    size_t whole = source->alloc_run ? bytes : whole_size(kh_max(bytes, alignment));
+    /* An `alloc_run` may search long for a run, but not for an aligned power of two. */
+    bool is_exact = source->alloc_run && (!source->is_hurried || source->has_extras);
+    size_t whole = is_exact ? bytes : whole_size(kh_max(bytes, alignment));
     memory = source->alloc_run
-                 ? source->alloc_run(frames->context, bytes, kh_max(alignment, source->frame_bytes))
-                 : frames->alloc(frames->context, whole);
+                 ? source->alloc_run(source->context, whole,
+                                     is_exact ? kh_max(alignment, source->frame_bytes) : whole)
+                 : source->alloc(source->context, whole);
     if (!memory)
-        return reuse_free_extent(source, bytes, alignment, ALL_EXTENTS);
+        return source->is_hurried ? NULL : reuse_free_extent(source, bytes, alignment, ALL_EXTENTS);
     source->held_bytes += whole - bytes;
     if (whole != bytes)
         kh_source_give(source, (uintptr_t)memory + bytes, whole - bytes);
@@ -141,7 +143,7 @@ bool kh_source_take_at(struct source *source, uintptr_t start, size_t bytes)
     struct extent *extent = free_extent_at(source, start);
     if (extent)
         return extent->bytes >= bytes && cut_free_extent(source, extent, 0, bytes);
-    if (!source->alloc_at || !source->alloc_at(source->frames.context, (void *)start, bytes))
+    if (!source->alloc_at || !source->alloc_at(source->context, (void *)start, bytes))
         return false;
     kh_source_hold(source, bytes);
     return true;

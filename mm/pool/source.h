@@ -17,11 +17,15 @@
 #include "extents.h"
 
 struct source {
-    struct kh_frame_source frames;
-    void (*free_part)(void *context, void *memory, size_t bytes);
+    void *context;
+    void *(*alloc)(void *context, size_t bytes);
+    void (*give)(void *context, void *memory, size_t bytes); /* `free_part`, or else `free` */
     bool (*alloc_at)(void *context, void *memory, size_t bytes);
     void *(*alloc_run)(void *context, size_t bytes, size_t alignment);
     void (*reclaim)(void *context, bool may_wait);
+    bool is_divisible;
+    bool has_extras; /* its context is a struct source_extras */
+    bool is_hurried; /* the request that is under way has KH_NO_WAIT */
     size_t frame_bytes;
     size_t held_bytes;
     size_t peak_held_bytes;
@@ -76,12 +80,12 @@ KH_PRIVATE void kh_source_hold(struct source *source, size_t bytes);
 
 KH_INLINE bool source_exists(const struct source *source)
 {
-    return source->frames.alloc || source->alloc_run;
+    return source->alloc || source->alloc_run;
 }
 
 KH_INLINE bool source_is_one_way(const struct source *source)
 {
-    return !source->free_part && !source->frames.free;
+    return !source->give;
 }
 
 KH_INLINE bool source_has_free_extents(const struct source *source)
@@ -91,15 +95,14 @@ KH_INLINE bool source_has_free_extents(const struct source *source)
 
 KH_INLINE bool source_is_divisible(const struct source *source)
 {
-    return source->free_part || !source->frames.free;
+    return source->is_divisible;
 }
 
 /* This is kh_source_give, for a source that is known not to be one-way. */
 KH_INLINE void source_give_back(struct source *source, uintptr_t start, size_t bytes)
 {
     source->held_bytes -= bytes;
-    (source->free_part ? source->free_part : source->frames.free)(source->frames.context,
-                                                                  (void *)start, bytes);
+    source->give(source->context, (void *)start, bytes);
 }
 
 #endif

@@ -36,7 +36,7 @@
  */
 struct cache_calls {
     /* These take the lock themselves. The first two are NULL unless there are size classes. */
-    void *(*alloc)(struct kh_pool *pool, size_t bytes, size_t alignment);
+    void *(*alloc)(struct kh_pool *pool, size_t bytes, size_t alignment, bool is_hurried);
     void *(*take_any_slot)(struct kh_pool *pool, size_t bytes, size_t alignment);
     enum kh_status (*free)(struct kh_pool *pool, void *memory);
     void *(*realloc)(struct kh_pool *pool, void *memory, size_t bytes, size_t alignment);
@@ -66,7 +66,6 @@ struct kh_pool {
     uint8_t page_shift;      /* a page is a frame, or a few if they are small */
     bool is_kmallocs : 1;
     bool source_is_slow : 1;
-    bool is_on_frames : 1; /* its source's context is a struct source_extras */
     uint8_t window_shift;
 
     /* These change, and so must not share a byte with the flags that are read with no lock. */
@@ -121,7 +120,7 @@ KH_INLINE const struct cache_calls *cache_calls_of(const struct kh_pool *pool)
 /* NULL unless the source is a kh_frames. No lock is needed. */
 KH_INLINE struct source_extras *extras_of(const struct kh_pool *pool)
 {
-    return pool->is_on_frames ? pool->source.frames.context : NULL;
+    return pool->source.has_extras ? pool->source.context : NULL;
 }
 
 /* As kh_source_take. If less would do, the source may refuse frames that lie in a bad place. */

@@ -160,7 +160,7 @@ static struct frames_source source_below(struct kh_frames *frames, uint64_t limi
 static struct kh_pool *enlist(struct kh_frames *frames, struct frame_user *user,
                               struct kh_pool *pool)
 {
-    pool->is_on_frames = true;
+    pool->source.has_extras = true;
     uintptr_t saved = kh_lock(&frames->hooks);
     if (!user->trim) {
         *user = (struct frame_user){trim_pool, pool, frames->users};

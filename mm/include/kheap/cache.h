@@ -109,6 +109,9 @@ enum kh_status kh_cache_destroy(struct kh_cache *cache);
 /* NULL if memory has run out. O(1) as a rule, plus the constructor. */
 void *kh_cache_alloc(struct kh_cache *cache);
 
+/* The same, with any of enum kh_flags. O(1) as a rule, plus the constructor. */
+void *kh_cache_alloc_with(struct kh_cache *cache, unsigned flags);
+
 /* From any CPU. NULL is ignored. Returns KH_OK or the misuse that it reported. O(1) as a rule. */
 enum kh_status kh_cache_free(struct kh_cache *cache, void *object);
 

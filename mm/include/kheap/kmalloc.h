@@ -61,6 +61,12 @@ void *KH_PREFIXED(kcalloc)(size_t count, size_t bytes);
 /* NULL also if `alignment` is not a power of two. O(log n). */
 void *KH_PREFIXED(kmalloc_aligned)(size_t bytes, size_t alignment);
 
+/*
+ * The same, with any of enum kh_flags, and with 0 for the usual alignment. Through the debug layer,
+ * KH_NO_WAIT still waits for no other CPU and calls no `low_memory`, but may take O(n). O(log n).
+ */
+void *kh_kmalloc_with(size_t bytes, size_t alignment, unsigned flags);
+
 /* NULL `memory` allocates, 0 bytes frees. NULL on failure, `memory` intact. O(log n + bytes). */
 void *KH_PREFIXED(krealloc)(void *memory, size_t bytes);
 

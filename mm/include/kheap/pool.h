@@ -115,6 +115,12 @@ void *kh_pool_alloc(struct kh_pool *pool, size_t bytes);
 void *kh_pool_alloc_aligned(struct kh_pool *pool, size_t bytes, size_t alignment);
 
 /*
+ * The same, with any of enum kh_flags, and with 0 for the usual alignment. Under KH_NO_WAIT, a
+ * source other than kh_frames is asked only for powers of two, aligned to their size. O(log n).
+ */
+void *kh_pool_alloc_with(struct kh_pool *pool, size_t bytes, size_t alignment, unsigned flags);
+
+/*
  * As kh_heap_realloc with `realloc_down`. A large block that shrinks gives frames back, unless the
  * source only takes them whole. One that moves to grow by a small step gets headroom, so that all
  * its moves copy a few times its size. O(log n) plus the copy.
