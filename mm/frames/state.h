@@ -2,6 +2,7 @@
  * These are a frame allocator's structures. Its parts are layers, each using only those below it:
  *
  *     frames.c   the calls that allocate and free; inspect.c has those that count
+ *     part.c     freeing part of an allocation
  *     release.c  handing over what was kept for later
  *     init.c     from the cleaned map to banks
  *     cpu.c      each CPU's stack of single frames; what is tried before a request fails
@@ -126,6 +127,11 @@ KH_PRIVATE void kh_frames_spill(struct kh_frames *frames, struct stack *stack, s
 
 /* With no lock held. Drains the caller's CPU; and if it may wait, the pools and the other CPUs. */
 KH_PRIVATE void kh_frames_reclaim(struct kh_frames *frames, bool may_wait);
+
+KH_INLINE bool is_handed_out(uint8_t frame_state)
+{
+    return frame_state >= ITEM_IN_USE && frame_state <= FRAME_RUN_REST;
+}
 
 KH_INLINE const struct bank *end_of_banks(const struct kh_frames *frames)
 {

@@ -112,6 +112,14 @@ uint64_t kh_frames_alloc_with(struct kh_frames *frames, const struct kh_frames_r
  */
 enum kh_status kh_frames_free(struct kh_frames *frames, uint64_t address, size_t count);
 
+/*
+ * Frees any frames that were handed out: part of an allocation, or parts of adjacent ones. Each
+ * piece that is left is then an allocation of its own, for either call. Returns KH_OK, or the
+ * misuse that it reported for the first frame that is not the caller's to free; then nothing
+ * changes. KH_INVALID_ARGUMENT if `count` is 0. It costs as kh_frames_free does: O(log n + count).
+ */
+enum kh_status kh_frames_free_part(struct kh_frames *frames, uint64_t address, size_t count);
+
 /* The frames in the allocation that starts at `address`; 0 if none does. O(log banks + count). */
 size_t kh_frames_count_at(struct kh_frames *frames, uint64_t address);
 
