@@ -18,14 +18,22 @@ static uint64_t address_or_none(const struct kh_frames *frames, uint64_t frame)
     return frame == NO_FRAME ? KH_NO_ADDRESS : address_of(frames, frame);
 }
 
+/* What the embedder frees lands on this CPU, so that is tried before all are drained again. */
 static uint64_t take_with_waiting(struct kh_frames *frames, const struct run_request *request,
                                   enum frame_use use)
 {
-    uint64_t first = kh_frames_search(frames, request, use, steps_before_reclaim(frames));
-    if (first != NO_FRAME)
-        return first;
-    kh_frames_reclaim(frames, true);
-    return kh_frames_search(frames, request, use, ALL_STEPS);
+    size_t count = (size_t)request->count;
+    size_t bytes =
+        count > SIZE_MAX >> frames->frame_shift ? SIZE_MAX : count << frames->frame_shift;
+    for (;; kh_frames_flush_cpu(frames)) {
+        uint64_t first = kh_frames_search(frames, request, use, steps_before_reclaim(frames));
+        if (first != NO_FRAME)
+            return first;
+        kh_frames_reclaim(frames, true);
+        first = kh_frames_search(frames, request, use, ALL_STEPS);
+        if (first != NO_FRAME || !ask_embedder(frames, bytes))
+            return first;
+    }
 }
 
 uint64_t kh_frames_alloc_within(struct kh_frames *frames, size_t count, uint64_t alignment,

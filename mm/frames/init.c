@@ -156,6 +156,7 @@ static struct kh_frames *build(const struct plan *plan)
                                  .bank_count = plan->banks,
                                  .frame_shift = plan->shift,
                                  .hooks = config->hooks,
+                                 .low_memory = config->low_memory,
                                  .direct_map = config->direct_map,
                                  .mapped_from = plan->mapped_from,
                                  .metadata_address = plan->metadata.first << plan->shift,

@@ -102,6 +102,7 @@ struct kh_frames {
     uint64_t rover; /* where the last search above that found a run */
 
     struct kh_hooks hooks;
+    bool (*low_memory)(void *context, size_t bytes);
     uintptr_t direct_map;
     uint64_t mapped_from, mapped_limit; /* the frames that have a pointer, which is not NULL */
     uintptr_t total_frames;             /* also read with no lock */
@@ -127,6 +128,13 @@ KH_PRIVATE void kh_frames_spill(struct kh_frames *frames, struct stack *stack, s
 
 /* With no lock held. Drains the caller's CPU; and if it may wait, the pools and the other CPUs. */
 KH_PRIVATE void kh_frames_reclaim(struct kh_frames *frames, bool may_wait);
+
+/* With no lock held. Whether the embedder has freed something, so that a request is worth
+ * repeating. */
+KH_INLINE bool ask_embedder(const struct kh_frames *frames, size_t bytes)
+{
+    return frames->low_memory && frames->low_memory(frames->hooks.context, bytes);
+}
 
 KH_INLINE bool is_handed_out(uint8_t frame_state)
 {

@@ -20,7 +20,9 @@ bool kh_pool_make_room(struct kh_pool *pool, size_t bytes, size_t round)
         return false;
     if (round == 0 && kh_pool_reclaim(pool, true))
         return true;
-    if (!pool->low_memory || !pool->low_memory(pool->hooks.context, bytes))
+    struct source_extras *extras = extras_of(pool);
+    if (!(pool->low_memory && pool->low_memory(pool->hooks.context, bytes)) &&
+        !(extras && extras->low_memory(extras, bytes)))
         return false;
     kh_pool_reclaim(pool, true);
     return true;

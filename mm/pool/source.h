@@ -41,11 +41,12 @@ enum effort {
 
 /*
  * What kh_frames offers a pool beyond a kh_pool_config. Its `alloc_run` does only what is quick,
- * and `search` does the rest. That is called with no lock held.
+ * and `search` does the rest. That and `low_memory` are called with no lock held.
  */
 struct source_extras {
     void *(*search)(struct source_extras *extras, size_t bytes, size_t alignment,
                     enum effort effort);
+    bool (*low_memory)(struct source_extras *extras, size_t bytes);
     bool less_would_do; /* the pool says this of the call to `alloc_run` that is under way */
     struct extent spare_record; /* for a large block that takes the last frame; unused if 0 bytes */
 };

@@ -123,6 +123,11 @@ static void reclaim_for_pool(void *context, bool may_wait)
     kh_frames_reclaim(((const struct frames_source *)context)->frames, may_wait);
 }
 
+static bool ask_for_pool(struct source_extras *extras, size_t bytes)
+{
+    return ask_embedder(KH_CONTAINER(extras, struct frames_source, extras)->frames, bytes);
+}
+
 static void trim_pool(void *pool)
 {
     kh_pool_trim(pool);
@@ -152,8 +157,9 @@ static bool map_suits_pools(const struct kh_frames *frames)
 
 static struct frames_source source_below(struct kh_frames *frames, uint64_t limit)
 {
-    return (struct frames_source){
-        {.search = search_for_pool}, frames, limit >> frames->frame_shift};
+    return (struct frames_source){{.search = search_for_pool, .low_memory = ask_for_pool},
+                                  frames,
+                                  limit >> frames->frame_shift};
 }
 
 /* kmalloc's pool may be set up again, and is then on the list already. */

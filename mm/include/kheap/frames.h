@@ -47,6 +47,13 @@ struct kh_frames_config {
      * 0 means all that a pointer can reach.
      */
     uint64_t mapped_bytes;
+
+    /*
+     * Optional. Called with `hooks.context`, and no lock held, when a request for `bytes` is about
+     * to fail: one for frames, or one to a pool on them, after that pool's own hook has said no.
+     * It may free frames. The request is repeated for as long as it returns true.
+     */
+    bool (*low_memory)(void *context, size_t bytes);
 };
 
 struct kh_frames;
