@@ -13,6 +13,7 @@ struct frames_source {
     struct source_extras extras; /* first, so that the pool finds them at its context */
     struct kh_frames *frames;
     uint64_t limit;
+    const struct kh_hooks *lock; /* the frames', or none if the pool holds that very lock */
 };
 
 struct pool_on_frames {
@@ -70,14 +71,14 @@ static bool lies_beside_a_pool(struct place place, uint64_t count)
 static void *give_pool_frames(void *context, size_t bytes, size_t alignment)
 {
     const struct frames_source *source = context;
-    uintptr_t saved = kh_lock(&source->frames->hooks);
+    uintptr_t saved = kh_lock(source->lock);
     struct run_request request = request_for(source, bytes, alignment);
     struct place place = kh_frames_find(source->frames, &request, FOR_A_POOL);
     bool suits =
         place.bank && (!source->extras.less_would_do || lies_beside_a_pool(place, request.count));
     if (suits)
         mark_taken(source->frames, place, request.count, FOR_A_POOL);
-    kh_unlock(&source->frames->hooks, saved);
+    kh_unlock(source->lock, saved);
     return suits ? pointer_to_frame(source->frames, place.first) : NULL;
 }
 
@@ -98,24 +99,25 @@ static bool give_pool_frames_at(void *context, void *memory, size_t bytes)
     const struct frames_source *source = context;
     struct kh_frames *frames = source->frames;
     uint64_t first = frame_of_pointer(frames, memory);
-    uintptr_t saved = kh_lock(&frames->hooks);
+    uintptr_t saved = kh_lock(source->lock);
     const struct bank *bank = bank_of(frames, first);
     struct run_request request = request_for(source, bytes, ANY_ALIGNMENT);
     bool is_free = bank && run_is_in_bounds(&request, first) &&
                    kh_buddy_run_is_free(bank->buddy, first - bank->base, request.count);
     if (is_free)
         mark_taken(frames, (struct place){bank, first}, request.count, FOR_A_POOL);
-    kh_unlock(&frames->hooks, saved);
+    kh_unlock(source->lock, saved);
     return is_free;
 }
 
 static void take_pool_frames_back(void *context, void *memory, size_t bytes)
 {
-    struct kh_frames *frames = ((const struct frames_source *)context)->frames;
+    const struct frames_source *source = context;
+    struct kh_frames *frames = source->frames;
     uint64_t first = frame_of_pointer(frames, memory);
-    uintptr_t saved = kh_lock(&frames->hooks);
+    uintptr_t saved = kh_lock(source->lock);
     mark_free(frames, bank_of(frames, first), first, frames_for(frames, bytes));
-    kh_unlock(&frames->hooks, saved);
+    kh_unlock(source->lock, saved);
 }
 
 static void reclaim_for_pool(void *context, bool may_wait)
@@ -133,14 +135,18 @@ static void trim_pool(void *pool)
     kh_pool_trim(pool);
 }
 
+/* The hooks have one context, so a pool that has its own cannot be given the frames' lock. */
 static struct kh_pool_config config_for(struct frames_source *source,
                                         const struct kh_pool_config *given)
 {
+    static const struct kh_hooks no_lock;
     const struct kh_hooks *hooks = &source->frames->hooks;
-    struct kh_pool_config config =
-        given ? *given
-              : (struct kh_pool_config){
-                    .hooks = {.report = hooks->report, .context = hooks->context}};
+    struct kh_pool_config config = given ? *given : (struct kh_pool_config){.hooks = *hooks};
+    if (hooks->lock && !config.hooks.lock && !config.hooks.context)
+        config.hooks =
+            (struct kh_hooks){hooks->lock, hooks->unlock, config.hooks.report, hooks->context};
+    if (config.hooks.lock == hooks->lock && config.hooks.context == hooks->context)
+        source->lock = &no_lock;
     config.frames = (struct kh_frame_source){.context = source};
     config.frame_bytes = (size_t)1 << source->frames->frame_shift;
     config.alloc_run = give_pool_frames;
@@ -159,7 +165,8 @@ static struct frames_source source_below(struct kh_frames *frames, uint64_t limi
 {
     return (struct frames_source){{.search = search_for_pool, .low_memory = ask_for_pool},
                                   frames,
-                                  limit >> frames->frame_shift};
+                                  limit >> frames->frame_shift,
+                                  &frames->hooks};
 }
 
 /* kmalloc's pool may be set up again, and is then on the list already. */

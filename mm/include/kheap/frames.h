@@ -38,7 +38,7 @@ struct kh_frames_config {
     const struct kh_memory_range *ranges;
     size_t range_count;
     uintptr_t direct_map;  /* where physical address 0 appears */
-    struct kh_hooks hooks; /* the lock must not be a pool's: pools call in while they hold theirs */
+    struct kh_hooks hooks; /* a pool on the frames may have the same lock: see below */
     struct kh_cpus cpus;   /* a count of 0: every call takes the lock */
     size_t frame_bytes;    /* a power of two from 256 up; 0 means 4 KiB */
 
@@ -152,9 +152,14 @@ void kh_frames_set_mapped(struct kh_frames *frames, uint64_t mapped_bytes);
 
 /*
  * A pool that draws on the mapped frames below `limit`, and lasts as long as they do. Its control
- * data takes a frame or so. The frame source in `config` is ignored. With NULL for `config` the
- * pool has no lock, and reports as the frames do. NULL if it is invalid, there is no frame, or
- * `direct_map` is not a multiple of a frame. O(banks * log n).
+ * data takes a frame or so. The frame source in `config` is ignored.
+ *
+ * With NULL for `config` the pool has the frames' hooks, and so shares their lock. It also does if
+ * its hooks name that lock and context, or have neither a lock nor a context. Any other lock is
+ * taken before the frames'.
+ *
+ * NULL if `config` is invalid, there is no frame, or `direct_map` is not a multiple of a frame.
+ * O(banks * log n).
  */
 struct kh_pool *kh_pool_init_on_frames(struct kh_frames *frames, uint64_t limit,
                                        const struct kh_pool_config *config);
