@@ -1,5 +1,5 @@
 /* This sizes the metadata, finds it a place, and builds the banks in it. */
-#include "state.h"
+#include "banks.h"
 
 #define USUAL_FRAME_BYTES  ((size_t)4096)
 #define LEAST_FRAME_BYTES  ((size_t)256)
@@ -27,13 +27,6 @@ static bool next_bank(const struct plan *plan, struct map_run *bank)
            run.first - bank->end <= MOST_GAP_FRAMES)
         bank->end = run.end;
     return true;
-}
-
-/* Blocks of up to a quarter of the bank are then aligned in memory as they are in the buddy. */
-static uint64_t base_for(struct map_run bank)
-{
-    unsigned order = kh_highest_bit((bank.end - bank.first) / 4 | 1);
-    return bank.first >> order << order;
 }
 
 /*
@@ -67,8 +60,7 @@ static enum kh_status size_metadata(struct plan *plan)
             plan->mapped_limit = mapped_limit(plan->config->direct_map, plan->shift,
                                               plan->mapped_from, plan->config->mapped_bytes);
         }
-        plan->bytes += sizeof(struct bank) + kh_buddy_metadata_bytes(bank.end - base_for(bank)) +
-                       (bank.end - bank.first + 1);
+        plan->bytes += sizeof(struct bank) + kh_bank_bytes(bank.first, bank.end);
     }
     return KH_OK;
 }
@@ -91,40 +83,22 @@ static enum kh_status place_metadata(struct plan *plan)
     return status == KH_OK ? KH_OK : kh_misuse(&plan->config->hooks, status, 0, 0, plan->bytes);
 }
 
-/* Returns the memory after what it has used. */
-static uintptr_t build_bank(struct bank *bank, struct map_run extent, uintptr_t memory)
-{
-    uint64_t base = base_for(extent);
-    size_t buddy_bytes = kh_buddy_metadata_bytes(extent.end - base);
-    size_t count = (size_t)(extent.end - extent.first);
-    *bank =
-        (struct bank){.first = extent.first,
-                      .count = count,
-                      .states = kh_memset((void *)(memory + buddy_bytes), ITEM_SHARED, count + 1),
-                      .buddy = kh_buddy_init((void *)memory, buddy_bytes, extent.end - base, NULL),
-                      .base = base};
-    return memory + buddy_bytes + count + 1;
-}
-
-/* Every frame starts out free. Frames for later are taken, and the gaps are reserved. */
+/* Every frame starts out free, and those that the map does not offer are withheld. */
 static void apply_map(struct kh_frames *frames, const struct plan *plan)
 {
     uint64_t done = 0;
     for (struct map_run run = {.end = 0}; kh_memory_next_run(plan->config, plan->shift, &run);
          done = run.end) {
         const struct bank *bank = bank_of(frames, run.first);
-        uint64_t gap = run.first == bank->first ? bank->base : done;
-        kh_buddy_reserve(bank->buddy, gap - bank->base, run.first - gap);
-        if (run.kind == KH_MEMORY_LATER) {
-            kh_buddy_take_run(bank->buddy, run.first - bank->base, run.end - run.first);
-            kh_memset(state_of_frame(bank, run.first), FRAME_LATER, (size_t)(run.end - run.first));
-        } else {
+        if (run.first != bank->first)
+            kh_bank_withhold(bank, done, run.first - done, FRAME_ABSENT);
+        if (run.kind == KH_MEMORY_LATER)
+            kh_bank_withhold(bank, run.first, run.end - run.first, FRAME_LATER);
+        else
             frames->total_frames += (uintptr_t)(run.end - run.first);
-        }
     }
-    const struct bank *bank = bank_of(frames, plan->metadata.first);
     uint64_t count = plan->metadata.end - plan->metadata.first;
-    kh_buddy_reserve(bank->buddy, plan->metadata.first - bank->base, count);
+    kh_bank_withhold(bank_of(frames, plan->metadata.first), plan->metadata.first, count, FRAME_OWN);
     frames->total_frames -= (uintptr_t)count;
 }
 
@@ -169,8 +143,10 @@ static struct kh_frames *build(const struct plan *plan)
 
     struct map_run extent = {.end = 0};
     memory = (uintptr_t)(frames->banks + plan->banks);
-    for (struct bank *bank = frames->banks; next_bank(plan, &extent); bank++)
-        memory = build_bank(bank, extent, memory);
+    for (struct bank *bank = frames->banks; next_bank(plan, &extent); bank++) {
+        *bank = kh_bank_make(extent.first, extent.end, memory);
+        memory += (uintptr_t)kh_bank_bytes(extent.first, extent.end);
+    }
     apply_map(frames, plan);
     set_zones(frames, plan->mapped_limit);
     return frames;

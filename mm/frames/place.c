@@ -90,8 +90,7 @@ static struct place search_within(struct search *search, uint64_t start, uint64_
     struct place place = NOWHERE;
     for (; !place.bank && search->steps > 0 && start < end && part.from < part.limit;
          search->steps--) {
-        kh_unlock(&search->frames->hooks, search->saved);
-        search->saved = kh_lock(&search->frames->hooks);
+        search->saved = kh_relock(&search->frames->hooks, search->saved);
         place = search_one_step(search->frames, &part, true);
     }
     return place;

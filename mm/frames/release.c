@@ -9,18 +9,15 @@ static enum kh_status release_frames(struct kh_frames *frames, uint64_t first, u
     for (const struct bank *bank = frames->banks; bank < end_of_banks(frames); bank++) {
         uint64_t stop = kh_min64(end, end_of_bank(bank));
         for (uint64_t frame = kh_max64(first, bank->first), count; frame < stop; frame += count) {
-            for (count = 0; frame + count < stop &&
-                            kh_load(state_of_frame(bank, frame + count)) == FRAME_LATER;)
-                count++;
-            if (count == 0 &&
-                kh_buddy_block_at(bank->buddy, frame - bank->base).state != KH_BUDDY_RESERVED)
+            uint8_t frame_state = kh_load(state_of_frame(bank, frame));
+            count = count_alike(bank, frame, stop);
+            if (frame_state == FRAME_ABSENT || frame_state == FRAME_OWN)
+                continue;
+            if (frame_state != FRAME_LATER)
                 return kh_misuse(&frames->hooks, KH_DOUBLE_FREE, address_of(frames, frame), 0, 0);
-            if (count != 0 && commits) {
-                mark_free(frames, bank, frame, count);
-                kh_store(&frames->total_frames, frames->total_frames + (uintptr_t)count);
-            }
-            status = count != 0 ? KH_OK : status;
-            count += count == 0;
+            if (commits)
+                hand_over(frames, bank, frame, count);
+            status = KH_OK;
         }
     }
     return status;

@@ -3,6 +3,7 @@
  *
  *     frames.c   the calls that allocate and free; inspect.c has those that count
  *     part.c     freeing part of an allocation
+ *     add.c      taking new RAM
  *     release.c  handing over what was kept for later
  *     init.c     from the cleaned map to banks
  *     cpu.c      each CPU's stack of single frames; what is tried before a request fails
@@ -11,7 +12,7 @@
  *     map.c      cleaning the map
  *
  * A bank is a stretch of RAM with one kh_buddy and a state byte for each frame. A frame that is not
- * free in its buddy is on a CPU's stack, or handed out, or not yet released, as its state says.
+ * free in its buddy is on a CPU's stack, or handed out, or withheld, as its state says.
  * A zone is a range of addresses. Zones meet at 16 MiB, at 4 GiB, and where the direct map ends.
  * Banks are not cut there, so that a run can cross.
  *
@@ -31,14 +32,14 @@
 #define ZONES        4U
 #define STACK_FRAMES 48U /* the stacks of 64 CPUs take under 64 KiB */
 
-/*
- * More states than stack.h has. ITEM_IN_USE is a single frame, and ITEM_SHARED also a reserved one.
- */
+/* More states than stack.h has. ITEM_IN_USE is a single frame. */
 enum {
     FRAME_RUN_FIRST = ITEM_IN_USE + 1,
     FRAME_RUN_REST,
     FRAME_POOLED,
-    FRAME_LATER
+    FRAME_LATER,
+    FRAME_ABSENT,           /* reserved, or in a gap of the map */
+    FRAME_OWN = LOCKED_MARK /* the allocator's; it has no stack with that mark */
 };
 
 struct bank {
@@ -82,8 +83,9 @@ struct place {
 struct kh_frames {
     struct kh_cpus cpus;
     struct frame_stack *stacks; /* by CPU */
-    struct bank *banks;         /* by address */
+    struct bank *banks;         /* by address; add.c says how they are read with no lock */
     size_t bank_count;
+    bool is_adding;
     unsigned frame_shift;
 
     /*
@@ -151,11 +153,13 @@ KH_INLINE uint64_t end_of_bank(const struct bank *bank)
     return bank->first + bank->count;
 }
 
-/* The last bank that starts at or below `frame`, or else the first. These two need no lock. */
+/* The last bank that starts at or below `frame`, or else the first. With no lock, these two may
+ * miss one that is being added. */
 KH_INLINE const struct bank *bank_near(const struct kh_frames *frames, uint64_t frame)
 {
-    const struct bank *bank = frames->banks;
-    for (size_t left = frames->bank_count; left > 1; left -= left / 2) {
+    size_t left = kh_load_acquire(&frames->bank_count);
+    const struct bank *bank = kh_load_acquire(&frames->banks);
+    for (; left > 1; left -= left / 2) {
         if (frame >= bank[left / 2].first)
             bank += left / 2;
     }

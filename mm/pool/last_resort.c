@@ -32,7 +32,7 @@ static void *from_any_hole(struct kh_pool *pool, size_t want, size_t alignment)
         if (at.hole.end != NO_HOLE &&
             kh_arenas_try(&pool->arenas, arena, &placing, at.hole.end, want, &memory))
             break;
-        saved = pool_relock(pool, saved);
+        saved = kh_relock(&pool->hooks, saved);
     }
     pool_unlock(pool, saved);
     return memory;

@@ -104,13 +104,6 @@ KH_INLINE void pool_unlock(const struct kh_pool *pool, uintptr_t saved)
         kh_call_unlock(&pool->hooks, saved);
 }
 
-/* Lets others in, between two stretches of long work. */
-KH_INLINE uintptr_t pool_relock(const struct kh_pool *pool, uintptr_t saved)
-{
-    pool_unlock(pool, saved);
-    return pool_lock(pool);
-}
-
 /* No lock is needed. */
 KH_INLINE const struct cache_calls *cache_calls_of(const struct kh_pool *pool)
 {

@@ -13,7 +13,7 @@ static void trim_headroom(struct kh_pool *pool)
         uintptr_t start = extent_start(extent);
         if (extent->headroom != 0)
             kh_pool_cut_large(pool, extent, large_size(pool, extent));
-        saved = pool_relock(pool, saved);
+        saved = kh_relock(&pool->hooks, saved);
         extent = extent_of(kh_avl_at_least(&pool->source.extents.tree, start + 1));
     }
     pool_unlock(pool, saved);
@@ -35,7 +35,7 @@ void kh_pool_trim_all(struct kh_pool *pool)
             at.hole.end = NO_HOLE;
         else if (at.hole.end != NO_HOLE)
             kh_pool_trim_hole(pool, arena, at.hole);
-        saved = pool_relock(pool, saved);
+        saved = kh_relock(&pool->hooks, saved);
     }
     while (kh_source_trim_records(&pool->source, false))
         continue;

@@ -63,7 +63,7 @@ static bool lies_beside_a_pool(struct place place, uint64_t count)
     for (uint64_t left = kh_min64(2 * count, place.first - place.bank->first); left > 0; left--) {
         uint8_t below = kh_load(--states);
         if (below != ITEM_SHARED)
-            return below == FRAME_POOLED;
+            return below >= FRAME_POOLED && below <= FRAME_OWN;
     }
     return true;
 }

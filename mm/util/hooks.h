@@ -51,6 +51,13 @@ KH_INLINE void kh_unlock(const struct kh_hooks *hooks, uintptr_t saved)
         kh_call_unlock(hooks, saved);
 }
 
+/* Lets others in, between two stretches of long work. */
+KH_INLINE uintptr_t kh_relock(const struct kh_hooks *hooks, uintptr_t saved)
+{
+    kh_unlock(hooks, saved);
+    return kh_lock(hooks);
+}
+
 KH_INLINE bool kh_has_lock(const struct kh_hooks *hooks)
 {
     return hooks->lock && hooks->unlock;

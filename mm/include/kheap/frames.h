@@ -69,7 +69,7 @@ struct kh_frames_request {
 struct kh_frames_stats {
     uint64_t total_frames; /* used or free; not the metadata, nor those still to be released */
     uint64_t free_frames;
-    uint64_t metadata_address;
+    uint64_t metadata_address; /* these two are what kh_frames_init took */
     uint64_t metadata_bytes;
     uint64_t free_blocks[64]; /* of 2^i frames, as the buddies have them */
 };
@@ -136,6 +136,21 @@ size_t kh_frames_count_at(struct kh_frames *frames, uint64_t address);
  * returns KH_DOUBLE_FREE, and changes nothing. O(its frames + banks).
  */
 enum kh_status kh_frames_release(struct kh_frames *frames, uint64_t start, uint64_t bytes);
+
+/*
+ * Adds the frames that lie wholly in the range, at any address, while other CPUs run. They may have
+ * been reserved. Their metadata goes at their own start if that is mapped and they are enough, and
+ * else in mapped frames that are free. It keeps a frame for itself where they touch an earlier
+ * bank. It waits for any other such call, so do not make it in an interrupt. Nothing changes if it
+ * fails:
+ *
+ *     KH_INVALID_ARGUMENT   there is no whole frame, it has one of them already, or their numbers
+ *                           do not fit in a pointer
+ *     KH_NO_METADATA        there is no room for the metadata
+ *
+ * O(its frames + banks), with no lock held for most of it.
+ */
+enum kh_status kh_frames_add(struct kh_frames *frames, uint64_t start, uint64_t bytes);
 
 /* With those that CPUs keep, but not those that pools hold idle. Never fails. O(banks + CPUs). */
 uint64_t kh_frames_free_count(struct kh_frames *frames);
