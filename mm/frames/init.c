@@ -51,6 +51,9 @@ static enum kh_status size_metadata(struct plan *plan)
 {
     plan->bytes = METADATA_ALIGNMENT + sizeof(struct kh_frames) +
                   plan->config->cpus.count * sizeof(struct frame_stack);
+    for (size_t i = 0; i < plan->config->range_count; i++)
+        plan->bytes +=
+            plan->config->ranges[i].kind == KH_MEMORY_LATER ? sizeof(struct later_range) : 0;
     for (struct map_run bank = {.end = 0}; next_bank(plan, &bank); plan->banks++) {
         if (bank.end > UINTPTR_MAX)
             return kh_misuse(&plan->config->hooks, KH_INVALID_ARGUMENT, bank.first << plan->shift,
@@ -141,8 +144,16 @@ static struct kh_frames *build(const struct plan *plan)
         stack_init(&stacks[cpu].frames, stacks[cpu].entries, STACK_FRAMES, mark_of_cpu(cpu));
     }
 
+    frames->laters = (struct later_range *)(void *)(frames->banks + plan->banks);
+    for (size_t i = 0; i < config->range_count; i++) {
+        const struct kh_memory_range *range = &config->ranges[i];
+        if (range->kind == KH_MEMORY_LATER && range->bytes != 0)
+            frames->laters[frames->later_count++] =
+                (struct later_range){range->start, kh_end_of(range->start, range->bytes), false};
+    }
+
     struct map_run extent = {.end = 0};
-    memory = (uintptr_t)(frames->banks + plan->banks);
+    memory = (uintptr_t)(frames->laters + frames->later_count);
     for (struct bank *bank = frames->banks; next_bank(plan, &extent); bank++) {
         *bank = kh_bank_make(extent.first, extent.end, memory);
         memory += (uintptr_t)kh_bank_bytes(extent.first, extent.end);

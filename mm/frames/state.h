@@ -68,6 +68,12 @@ struct frame_user {
     struct frame_user *next;
 };
 
+/* A range of KH_MEMORY_LATER, in bytes: see release.c. */
+struct later_range {
+    uint64_t start, end;
+    bool is_released;
+};
+
 enum frame_use {
     FOR_A_WHILE,
     FOR_GOOD,
@@ -109,6 +115,9 @@ struct kh_frames {
     uint64_t mapped_from, mapped_limit; /* the frames that have a pointer, which is not NULL */
     uintptr_t total_frames;             /* also read with no lock */
     uint64_t metadata_address, metadata_bytes;
+
+    struct later_range *laters;
+    size_t later_count;
 
     struct frame_user *users;  /* it only grows, so it can be read with no lock */
     struct frame_user kmalloc; /* room for one that has no memory of its own */

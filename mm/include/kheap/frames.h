@@ -132,8 +132,10 @@ size_t kh_frames_count_at(struct kh_frames *frames, uint64_t address);
 
 /*
  * Makes usable the frames of KH_MEMORY_LATER that lie wholly in the range, and passes over reserved
- * ones. KH_INVALID_ARGUMENT if there are none. If any frame in it is usable already, it reports and
- * returns KH_DOUBLE_FREE, and changes nothing. O(its frames + banks).
+ * ones. A frame that it has only part of follows when each such range of the map that touches that
+ * frame has been named whole by one call. KH_INVALID_ARGUMENT if it names no such frame or range.
+ * If any frame in it is usable already, it reports and returns KH_DOUBLE_FREE, and changes nothing.
+ * O(its frames + banks + those ranges).
  */
 enum kh_status kh_frames_release(struct kh_frames *frames, uint64_t start, uint64_t bytes);
 
