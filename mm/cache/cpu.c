@@ -44,6 +44,7 @@ void kh_cache_init(struct kh_cache *cache, struct kh_pool *pool, size_t slot_byt
                kh_min(capacity_for(cache), COMMON_OBJECTS), LOCKED_MARK);
     list_init(&cache->common.partial);
     list_init(&cache->with_partial);
+    list_init(&cache->dying);
     pool->caches.first = cache;
 }
 

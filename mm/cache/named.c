@@ -1,12 +1,31 @@
 /* These are the calls of a kh_cache, which the embedder makes for one type of object. */
 #include "calls.h"
 #include "inspect.h"
+#include "reclaim.h"
 
 static bool cache_config_is_valid(const struct kh_cache_config *config)
 {
     return config->name && config->bytes - 1 < KH_CACHE_MAX_BYTES &&
            config->alignment <= KH_CACHE_MAX_ALIGNMENT &&
+           (config->construct || !config->destruct) &&
            (config->alignment == 0 || kh_is_power_of_two(config->alignment));
+}
+
+static size_t end_dying_slab(struct kh_cache *cache, uintptr_t *saved)
+{
+    if (list_is_empty(&cache->dying))
+        return 0;
+    struct slab *slab = KH_CONTAINER(cache->dying.next, struct slab, in_list);
+    size_t pages = slab->pages;
+    list_remove(&slab->in_list);
+    cache->destructing++;
+    pool_unlock(cache->pool, *saved);
+    for (size_t number = 0; number < slab->slots; number++)
+        cache->destruct(cache->context, (void *)slot_address(slab, number));
+    *saved = pool_lock(cache->pool);
+    cache->destructing--;
+    kh_slab_end(slab);
+    return pages;
 }
 
 struct kh_cache *kh_cache_create(struct kh_pool *pool, const struct kh_cache_config *config)
@@ -22,6 +41,8 @@ struct kh_cache *kh_cache_create(struct kh_pool *pool, const struct kh_cache_con
     uintptr_t saved = pool_lock(pool);
     kh_cache_init(cache, pool, kh_max(slot_bytes, LEAST_SLOT_BYTES), alignment, NO_CLASS);
     cache->construct = config->construct;
+    cache->destruct = config->destruct;
+    cache->end_dying_slab = config->destruct ? end_dying_slab : NULL;
     cache->context = config->context;
     for (size_t i = 0; i < KH_CACHE_NAME_BYTES - 1 && config->name[i]; i++)
         cache->name[i] = config->name[i];
@@ -89,6 +110,13 @@ void *kh_cache_alloc_with(struct kh_cache *cache, unsigned flags)
     return flags & KH_NO_WAIT ? take_object(cache, HURRIED) : kh_cache_alloc(cache);
 }
 
+static KH_OUTLINED enum kh_status free_slowly(struct kh_cache *cache, void *object)
+{
+    enum kh_status status = kh_caches_free(cache->pool, cache, object);
+    kh_cache_end_dying_slabs(cache);
+    return status;
+}
+
 enum kh_status kh_cache_free(struct kh_cache *cache, void *object)
 {
     struct slot slot;
@@ -99,7 +127,7 @@ enum kh_status kh_cache_free(struct kh_cache *cache, void *object)
     if (is_quick)
         push_object(stack->cpu, stack, object, slot);
     unpin_cpu(cache->cpus, pin);
-    return is_quick ? KH_OK : kh_caches_free(cache->pool, cache, object);
+    return is_quick ? KH_OK : free_slowly(cache, object);
 }
 
 static bool report_leak(void *context, void *object)
@@ -113,13 +141,15 @@ static bool report_leak(void *context, void *object)
 /*
  * No CPU is using this cache, so its stacks can be taken from them all. Only a leak keeps a slab.
  */
-static enum kh_status dismantle(struct kh_cache *cache)
+static enum kh_status dismantle(struct kh_cache *cache, uintptr_t *saved)
 {
     for (unsigned cpu = 0; cpu < cache->cpus->count; cpu++) {
         if (cache->by_cpu[cpu])
             kh_stack_empty(cache->by_cpu[cpu]);
     }
     kh_stack_empty(&cache->common);
+    while (end_dying_slab(cache, saved) != 0 || cache->destructing != 0)
+        *saved = kh_relock(&cache->pool->hooks, *saved);
     if (cache->slabs != 0)
         return kh_cache_each_object(cache, report_leak, cache) == KH_OK ? KH_LEAK : KH_DAMAGED_SLAB;
     kh_map_rebuild(cache->pool);
@@ -136,7 +166,7 @@ enum kh_status kh_cache_destroy(struct kh_cache *cache)
     if (!cache)
         return KH_OK;
     uintptr_t saved = pool_lock(cache->pool);
-    enum kh_status status = dismantle(cache);
+    enum kh_status status = dismantle(cache, &saved);
     pool_unlock(cache->pool, saved);
     return status == KH_OK ? kh_pool_free(cache->pool, cache) : status;
 }

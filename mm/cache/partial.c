@@ -76,11 +76,19 @@ static struct slab *take_empty(struct size_classes *classes, const struct kh_cac
     return NULL;
 }
 
+static void end_or_leave_to_die(struct slab *slab)
+{
+    if (slab->cache->destruct)
+        list_append(&slab->cache->dying, &slab->in_list);
+    else
+        kh_slab_end(slab);
+}
+
 bool kh_end_empty_slab(struct kh_pool *pool, const struct kh_cache *cache)
 {
     struct slab *slab = take_empty(pool->caches.classes, cache);
     if (slab)
-        kh_slab_end(slab);
+        end_or_leave_to_die(slab);
     return slab != NULL;
 }
 
@@ -158,7 +166,7 @@ static void keep_or_end(struct slab *slab)
     struct size_classes *classes = slab->cache->pool->caches.classes;
     take_off_list(slab);
     if (!classes) {
-        kh_slab_end(slab);
+        end_or_leave_to_die(slab);
         return;
     }
     list_append(&classes->empty_slabs, &slab->in_list);

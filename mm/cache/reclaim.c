@@ -8,11 +8,33 @@ struct drain_job {
     unsigned cpu;
 };
 
-void kh_pool_flush_cpu(struct kh_pool *pool)
+static void drain_own_cpu(struct kh_pool *pool)
 {
     struct pin pin = pin_cpu(cpus_of(pool));
     kh_cpu_drain(pool, pin.cpu);
     unpin_cpu(cpus_of(pool), pin);
+}
+
+/* Returns whether there were any. The list of caches may change whenever the lock is let go. */
+static bool end_dying_slabs(struct kh_pool *pool)
+{
+    bool has_ended = false;
+    uintptr_t saved = pool_lock(pool);
+    for (struct kh_cache *cache = pool->caches.first; cache;) {
+        bool ends = cache->end_dying_slab && cache->end_dying_slab(cache, &saved);
+        cache = ends ? pool->caches.first : cache->next;
+        has_ended |= ends;
+    }
+    pool_unlock(pool, saved);
+    return has_ended;
+}
+
+/* A destructor may free objects, which land on this CPU again. */
+void kh_pool_flush_cpu(struct kh_pool *pool)
+{
+    do
+        drain_own_cpu(pool);
+    while (end_dying_slabs(pool));
 }
 
 static void run_drain_job(void *argument)
@@ -36,11 +58,8 @@ static void shrink(struct kh_cache *cache)
     cache->peak_pages = cache->pages;
 }
 
-void kh_caches_reclaim(struct kh_pool *pool, bool from_every_cpu)
+static void shrink_all(struct kh_pool *pool)
 {
-    kh_pool_flush_cpu(pool);
-    if (from_every_cpu)
-        drain_other_cpus(pool);
     uintptr_t saved = pool_lock(pool);
     for (struct kh_cache **link = &pool->caches.first, *cache; (cache = *link);) {
         shrink(cache);
@@ -59,6 +78,15 @@ void kh_caches_reclaim(struct kh_pool *pool, bool from_every_cpu)
     pool_unlock(pool, saved);
 }
 
+void kh_caches_reclaim(struct kh_pool *pool, bool may_wait)
+{
+    drain_own_cpu(pool);
+    if (may_wait)
+        drain_other_cpus(pool);
+    for (shrink_all(pool); may_wait && end_dying_slabs(pool); shrink_all(pool))
+        drain_own_cpu(pool);
+}
+
 size_t kh_cache_shrink(struct kh_cache *cache)
 {
     struct pin pin = pin_cpu(cache->cpus);
@@ -71,5 +99,17 @@ size_t kh_cache_shrink(struct kh_cache *cache)
     pages -= cache->pages;
     pool_unlock(cache->pool, saved);
     unpin_cpu(cache->cpus, pin);
-    return pages * SLAB_PAGE_BYTES;
+    return (pages + kh_cache_end_dying_slabs(cache)) * SLAB_PAGE_BYTES;
+}
+
+size_t kh_cache_end_dying_slabs(struct kh_cache *cache)
+{
+    size_t pages = 0;
+    if (!cache->end_dying_slab)
+        return 0;
+    uintptr_t saved = pool_lock(cache->pool);
+    for (size_t ended; (ended = cache->end_dying_slab(cache, &saved)) != 0;)
+        pages += ended;
+    pool_unlock(cache->pool, saved);
+    return pages;
 }

@@ -8,7 +8,10 @@
 
 #include "state.h"
 
-/* It takes the lock itself. */
-KH_PRIVATE void kh_caches_reclaim(struct kh_pool *pool, bool from_every_cpu);
+/* These take the lock themselves. Unless `may_wait`, other CPUs and destructors are left out. */
+KH_PRIVATE void kh_caches_reclaim(struct kh_pool *pool, bool may_wait);
+
+/* Runs the destructors of the slabs that wait for that, and ends them. Returns their pages. */
+KH_PRIVATE size_t kh_cache_end_dying_slabs(struct kh_cache *cache);
 
 #endif

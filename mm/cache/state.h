@@ -71,7 +71,17 @@ struct kh_cache {
     uint8_t size_class;
     char name[KH_CACHE_NAME_BYTES];
     void (*construct)(void *context, void *object);
+    void (*destruct)(void *context, void *object);
     void *context;
+
+    /*
+     * A slab with a destructor cannot end under the lock, so it waits in `dying`. This function
+     * ends one and returns its pages, or 0. It lets go of the lock meanwhile. It is NULL if there
+     * is no destructor.
+     */
+    size_t (*end_dying_slab)(struct kh_cache *cache, uintptr_t *saved);
+    struct list_link dying;
+    size_t destructing; /* the slabs whose destructors are running */
 
     size_t slabs, pages, peak_pages, slots, free_slots, cpu_stacks;
     size_t arena_slabs, arena_bytes; /* the part that the pool counts as used blocks */

@@ -41,7 +41,7 @@ struct cache_calls {
     enum kh_status (*free)(struct kh_pool *pool, void *memory);
     void *(*realloc)(struct kh_pool *pool, void *memory, size_t bytes, size_t alignment);
     size_t (*size)(struct kh_pool *pool, const void *memory);
-    void (*reclaim)(struct kh_pool *pool, bool from_every_cpu);
+    void (*reclaim)(struct kh_pool *pool, bool may_wait);
 
     /* These are called with it held. */
     bool (*overlap)(struct kh_pool *pool, uintptr_t start, size_t bytes);

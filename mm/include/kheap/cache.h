@@ -58,6 +58,13 @@ struct kh_cache_config {
      */
     void (*construct)(void *context, void *object);
     void *context;
+
+    /*
+     * Optional, and needs `construct`. Runs once on each slot before its slab goes back, with no
+     * lock held and no CPU entered. That is within this cache's free, shrink or destroy, or within
+     * a flush, a trim, or a request that is short of memory and may wait.
+     */
+    void (*destruct)(void *context, void *object);
 };
 
 struct kh_cache_stats {
@@ -95,14 +102,15 @@ void kh_pool_walk_caches(struct kh_pool *pool,
 
 /*
  * The cache has a stack for each CPU if the pool has size classes that do; else it takes the lock.
- * NULL if memory has run out, there is no name, or the size or alignment is invalid.
- * O(log n + CPUs).
+ * NULL if memory has run out, there is no name, the size or alignment is invalid, or it has a
+ * destructor and no constructor. O(log n + CPUs).
  */
 struct kh_cache *kh_cache_create(struct kh_pool *pool, const struct kh_cache_config *config);
 
 /*
  * No CPU may be using the cache; NULL is ignored. If objects are still allocated, it reports each
- * as KH_LEAK, returns that, and the cache stays. O(n + CPUs).
+ * as KH_LEAK, returns that, and the cache stays. It waits for destructors that other CPUs are
+ * running. O(n + CPUs).
  */
 enum kh_status kh_cache_destroy(struct kh_cache *cache);
 
