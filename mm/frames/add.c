@@ -25,8 +25,10 @@ static enum kh_status fill_gap(struct kh_frames *frames, const struct bank *bank
 static uint64_t take_for_metadata(struct kh_frames *frames, const struct run_request *request)
 {
     uint64_t first = kh_frames_search(frames, request, FOR_A_POOL, ALL_STEPS);
+    uintptr_t saved = kh_lock(&frames->hooks);
     if (first != NO_FRAME)
         kh_memset(state_of_frame(bank_of(frames, first), first), FRAME_OWN, (size_t)request->count);
+    kh_unlock(&frames->hooks, saved);
     return first;
 }
 
