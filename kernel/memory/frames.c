@@ -42,19 +42,29 @@ static void start_allocator(const struct memory_map *map)
                                    .mapped_bytes = BOOT_MAPPED_BYTES});
 }
 
-static void *alloc_in_boot_map(size_t count)
+static void *pointer_to(uint64_t address)
 {
-    return frames_alloc_below(count, BOOT_MAPPED_BYTES);
+    return address == KH_NO_ADDRESS ? NULL : (void *)address;
+}
+
+/* Page tables stay in use for long, and must lie in what is mapped so far. 0 is no limit. */
+static uint64_t table_limit = BOOT_MAPPED_BYTES;
+
+static void *alloc_page_tables(size_t count)
+{
+    return pointer_to(kh_frames_alloc_with(
+        frames,
+        &(struct kh_frames_request){.count = count, .limit = table_limit, .flags = KH_LASTING}));
 }
 
 static void map_high_memory(const struct memory_map *map)
 {
-    paging_use_frames((struct table_frames){alloc_in_boot_map, frames_free});
+    paging_use_frames((struct table_frames){alloc_page_tables, frames_free});
     for (const struct region *region = map->regions; region < map->regions + map->count; region++) {
         if (region->kind == REGION_USABLE && !paging_map_ram(region->start, region->end))
             panic("no frame for a page table");
     }
-    paging_use_frames((struct table_frames){frames_alloc, frames_free});
+    table_limit = 0;
     kh_frames_set_mapped(frames, 0);
 }
 
@@ -68,11 +78,6 @@ void frames_init(struct memory_map *map)
     reserve_region(map, stats.metadata_address, stats.metadata_bytes, REGION_FRAME_METADATA);
     total_bytes = stats.total_frames * PAGE_BYTES;
     map_high_memory(map);
-}
-
-static void *pointer_to(uint64_t address)
-{
-    return address == KH_NO_ADDRESS ? NULL : (void *)address;
 }
 
 void *frames_alloc(size_t count)

@@ -166,6 +166,20 @@ static void vmalloc_joins_scattered_frames_between_guards(void)
     CHECK_EQUAL(settled_spare_bytes(), spare);
 }
 
+/* No table lies under that entry of the root until vmalloc needs one. */
+static void page_tables_lie_with_the_frames_that_last(void)
+{
+    extern uint64_t page_root[];
+    char *area = vmalloc(PAGE_BYTES);
+    uint64_t table = page_root[(uintptr_t)area >> 39] & UINT64_C(0x000ffffffffff000);
+    uint64_t lowest = kh_frames_alloc_with(
+        kernel_frames(), &(struct kh_frames_request){.count = 512, .flags = KH_LASTING});
+    bool is_apart = table < lowest && lowest < paging_translate((uintptr_t)area);
+    frames_free((void *)lowest, 512);
+    vfree(area);
+    CHECK(is_apart);
+}
+
 /* There are frames enough for the pages, but not for their tables too. */
 static void a_failed_vmalloc_gives_everything_back(void)
 {
@@ -177,4 +191,5 @@ static void a_failed_vmalloc_gives_everything_back(void)
 SUITE(frames, TEST(every_frame_can_be_taken_and_given_back), TEST(dma_frames_lie_below_their_limit),
       TEST(frames_above_4_gib_are_real), TEST(page_0_and_the_stack_guards_are_unmapped),
       TEST(vmalloc_joins_scattered_frames_between_guards),
+      TEST(page_tables_lie_with_the_frames_that_last),
       TEST(a_failed_vmalloc_gives_everything_back));
