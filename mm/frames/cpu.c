@@ -83,15 +83,19 @@ static void spill_word(struct kh_frames *frames, struct stack *stack,
     uint64_t used = node_of(bank->buddy, 0, local)->used;
     uint64_t left = used;
     uint8_t mark = stack->mark;
+
+    /* A frame that this buddy has not handed out is a neighbouring bank's, or was freed twice. */
     for (; top != last && top->item - word_start < NODE_CELLS && kh_load(top->state) == mark;
          top--) {
         uint64_t cell = UINT64_C(1) << (top->item - word_start);
-        kh_store(top->state, ITEM_SHARED);
         if (KH_UNLIKELY(!(left & cell)))
             break;
+        kh_store(top->state, ITEM_SHARED);
         left ^= cell;
     }
     if (KH_UNLIKELY(left == used)) {
+        if (kh_load(top->state) == mark)
+            kh_store(top->state, ITEM_SHARED);
         report_raced_free(frames, stack_drop(stack));
         return;
     }
