@@ -26,8 +26,10 @@ static uint64_t take_for_metadata(struct kh_frames *frames, const struct run_req
 {
     uint64_t first = kh_frames_search(frames, request, FOR_A_POOL, ALL_STEPS);
     uintptr_t saved = kh_lock(&frames->hooks);
-    if (first != NO_FRAME)
+    if (first != NO_FRAME) {
         kh_memset(state_of_frame(bank_of(frames, first), first), FRAME_OWN, (size_t)request->count);
+        kh_store(&frames->total_frames, frames->total_frames - (uintptr_t)request->count);
+    }
     kh_unlock(&frames->hooks, saved);
     return first;
 }
