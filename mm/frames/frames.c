@@ -113,12 +113,13 @@ static uint64_t take_from_cpu(struct kh_frames *frames)
     return frame;
 }
 
-/* What the caller's own CPU keeps is few enough to give back. */
+/* The few frames that the caller's CPU keeps may be the last, or those asked for by address. */
 static uint64_t take_without_waiting(struct kh_frames *frames, const struct run_request *request,
                                      enum frame_use use)
 {
     uint64_t first = kh_frames_search(frames, request, use, 0);
-    if (first != NO_FRAME)
+    if (first != NO_FRAME ||
+        (request->count > 1 && request->limit - request->from > STACK_FRAMES + request->count))
         return first;
     kh_frames_flush_cpu(frames);
     return kh_frames_search(frames, request, use, 0);
