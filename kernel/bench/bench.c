@@ -221,7 +221,9 @@ static void bench_aged(struct sink *out)
         struct page_cache_load load;
     } rows[] = {{"half of RAM", {.fill_percent = 50}},
                 {"88%", {.fill_percent = 88}},
-                {"88%, and the heap grows late", {.fill_percent = 88, .heap_grows_late = true}}};
+                {"88%, and the heap grows late", {.fill_percent = 88, .heap_grows_late = true}},
+                {"88%, and 3 frames in 1,000 last",
+                 {.fill_percent = 88, .kept_per_mille = 3, .alloc_with = kh_frames_alloc_with}}};
     void *tables = vmalloc(page_cache_table_bytes(kh_frames_free_count(kernel_frames())));
     sink_printf(out, "%-36s %15s %8s\n", "the page cache fills", "huge pages left", "allowed");
     for (size_t i = 0; i < COUNT_OF(rows); i++) {

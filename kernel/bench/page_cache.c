@@ -45,7 +45,11 @@ static void note_call(const struct machine *machine, bool batch_goes_on)
 
 static void take_frame(struct machine *machine, uint64_t *table, uint32_t *count)
 {
-    table[*count] = kh_frames_alloc(machine->load->frames, 1);
+    static const struct kh_frames_request lasting = {.count = 1, .flags = KH_LASTING};
+    const struct page_cache_load *load = machine->load;
+    table[*count] = table == machine->kept && load->alloc_with
+                        ? load->alloc_with(load->frames, &lasting)
+                        : kh_frames_alloc(load->frames, 1);
     note_call(machine, false);
     machine->has_failed |= table[*count] == KH_NO_ADDRESS;
     *count += !machine->has_failed;

@@ -18,6 +18,9 @@ struct page_cache_load {
     bool heap_grows_late;     /* only after the page cache has once filled all of RAM */
     unsigned kept_per_mille;  /* of the frames, that are kept for good as page tables are */
 
+    /* Optional: kh_frames_alloc_with, to mark those as lasting. An earlier release has none. */
+    uint64_t (*alloc_with)(struct kh_frames *frames, const struct kh_frames_request *request);
+
     /* Optional. This is called after each call, and says whether the next is of the same batch. */
     void (*note_call)(bool batch_goes_on);
 };

@@ -9,7 +9,7 @@ from support import Case
 @unittest.skipUnless(platform.machine() == "x86_64", "instructions are counted only on x86-64")
 class Aged(Case):
     def test_a_page_cache_leaves_the_huge_pages(self):
-        for settings, share in (("", 0.95), ("late=1", 0.85), ("late=1 batch=1", 0.85)):
+        for settings, share in (("", 0.95), ("late=1", 0.85), ("late=1 batch=1", 0.85), ("kept=3 lasting=1", 0.95)):
             for ram in aged.ZONES.values():
                 with self.subTest(settings=settings, ram=ram):
                     figures = aged.figures(f"page-cache {ram} {settings}")
@@ -29,6 +29,10 @@ class Aged(Case):
         figures = aged.figures("requests low=3072 high=1024 percent=100 frames=262000 times=1")
         self.assertEqual(figures["served"], 1)
         self.assertLessEqual(figures["worst"] - figures["marking"], 15_000)
+
+    def test_a_call_that_may_not_wait_is_bounded_served_or_refused(self):
+        for name, settings in aged.NO_WAIT.items():
+            self.assertLessEqual(aged.figures(f"requests {aged.PC} run=1 flags=1 {settings}")["worst"], 15_000, name)
 
     def test_short_runs_are_cheap(self):
         self.assertLessEqual(aged.figures(f"steady {aged.PC} percent=70 least=2 most=8")["mean"], 300)
@@ -56,6 +60,6 @@ class Aged(Case):
 class InTheKernel(Case):
     def test_bench_counts_the_huge_pages_on_the_real_frames(self):
         rows = self.results("BENCH aged\nCHECK", "--caches", "--memory", "256M").splitlines()[1:-1]
-        self.assertEqual(len(rows), 3)
+        self.assertEqual(len(rows), 4)
         for left, allowed in (map(int, row.split()[-2:]) for row in rows):
             self.assertTrue(110 < 0.95 * allowed <= left <= allowed, rows)

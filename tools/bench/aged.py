@@ -21,6 +21,7 @@ PAGE_CACHES = {
     "88%, without caches": ("caches=0", 95),
     "88%, and the heap grows late": ("late=1", 85),
     "88%, and 3 frames in 1,000 are kept for good": ("kept=3", 0),
+    "88%, with those marked as lasting": ("kept=3 lasting=1", 95),
     "88%, evicting one frame at a time": ("batch=1", 0),
     "88%, evicting 4,000 frames at a time": ("batch=4000", 0),
     "88%, on 64 CPUs": ("cpus=64", 0),
@@ -53,6 +54,16 @@ REFUSALS = {
     "kmalloc(8192), every other frame free": "run=1 bytes=8192",
     "kmalloc(8192) beside an old heap of 256 MiB": "run=1 bytes=8192 heap=256",
     "8,192 bytes aligned to 64, likewise, on 64 CPUs": "run=1 bytes=8192 heap=256 alignment=64 cpus=64",
+}
+
+# Under KH_NO_WAIT, with every other frame free.
+NO_WAIT = {
+    "2 frames": "frames=2 times=20",
+    "A huge page": "frames=512 alignment=2097152 times=20",
+    "Up to 2,048 frames, some aligned": "frames=2048 varied=1 times=2000",
+    "kmalloc(8192)": "bytes=8192 times=1000",
+    "kmalloc of up to 128 KiB, some aligned, beside an old heap": "bytes=131072 varied=1 heap=256 times=100000",
+    "The same without caches": "bytes=131072 varied=1 heap=256 times=100000 caches=0",
 }
 
 SCARCE_PAIRS = f"requests {PC} percent=5 bytes=4608 times=2300"
@@ -105,6 +116,14 @@ def _zones() -> list[list[str]]:
     return [floor("Low frames left", min(now["low"] for now, *_ in results), 4095)]
 
 
+def _no_wait() -> list[list[str]]:
+    results = [figures(f"requests {PC} run=1 flags=1 cpus=16 {settings}") for settings in NO_WAIT.values()]
+    print_table("KH_NO_WAIT on 4 GiB with every other frame free", ["", "calls", "served", "instructions/op", "slowest"],
+                [[name, *(f"{row[key]:,}" for key in ("calls", "served", "mean", "worst"))]
+                 for name, row in zip(NO_WAIT, results)])
+    return [target("Most instructions under KH_NO_WAIT", max(row["worst"] for row in results), 15_000)]
+
+
 def _empty_memory() -> list[list[str]]:
     """What it all costs where there is nothing to gain."""
     def ratios(case: tuple[str, list[str]]) -> list[float]:
@@ -129,7 +148,7 @@ def _empty_memory() -> list[list[str]]:
 def run() -> None:
     meters = {"mean": "instructions/op", "worst": "slowest call", "hold": "longest under a lock"}
     rows, served = _page_caches()
-    rows += [*_page_events(), *_zones(), *(_empty_memory() if measure.has_release() else [])]
+    rows += [*_page_events(), *_zones(), *_no_wait(), *(_empty_memory() if measure.has_release() else [])]
     steady = _beside_release([f"steady {settings}" for settings in STEADY.values()])
     _print("Steady loads on memory that has been full", list(STEADY), steady, meters)
     searches = _beside_release([SCARCE_PAIRS, ONLY_LOW,

@@ -15,6 +15,10 @@
 
 #define LOW_ZONE_BYTES (16 * MIB)
 
+/* The last release has neither. */
+#pragma weak kh_frames_alloc_with
+#pragma weak kh_kmalloc_with
+
 static char **arguments;
 
 /* Each argument is struck out as it is read, so that a misspelt one shows. */
@@ -35,7 +39,7 @@ static void *new_table(void)
     return map_pages(page_cache_table_bytes(kh_frames_free_count(frames)));
 }
 
-/* `fill`, `batch`, `late` and `kept` are as in page_cache.h. */
+/* `fill`, `batch`, `late` and `kept` are as in page_cache.h. `lasting` marks what is kept. */
 static void page_cache(void)
 {
     struct huge_pages huge;
@@ -44,6 +48,8 @@ static void page_cache(void)
                                    .batch = (unsigned)setting("batch", USUAL_BATCH),
                                    .heap_grows_late = setting("late", 0),
                                    .kept_per_mille = (unsigned)setting("kept", 0),
+                                   .alloc_with =
+                                       setting("lasting", 0) ? kh_frames_alloc_with : NULL,
                                    .note_call = note_call};
     if (!play_page_cache(&load, new_table(), &huge))
         die("an allocation failed");
@@ -105,27 +111,60 @@ static void scatter(void)
     uint64_t period = setting("period", 2);
     uint64_t all_free_below = setting("spare_low", 0) * LOW_ZONE_BYTES;
     age_heap(setting("heap", 0));
-    for (const uint64_t *address = fill_memory(); *address != KH_NO_ADDRESS; address++) {
+    uint64_t *freed = fill_memory();
+    size_t count = 0;
+    for (const uint64_t *address = freed; *address != KH_NO_ADDRESS; address++) {
         if (*address < all_free_below || (*address / FRAME_BYTES + period - phase) % period < run ||
             random_below(&dice, 100) < percent)
-            kh_frames_free(frames, *address, 1);
+            freed[count++] = *address;
+    }
+
+    /* In random order, so that what is left on the CPUs' stacks is scattered too. */
+    while (count > 0) {
+        uint64_t *address = &freed[random_below(&dice, (uint32_t)count)];
+        kh_frames_free(frames, *address, 1);
+        *address = freed[--count];
+        note_call(false);
     }
     reset_meters();
 }
 
-/* On scattered memory, `times` requests: for `bytes` from kmalloc or `frames`, with `alignment`. */
+static bool ask(size_t bytes, struct kh_frames_request request)
+{
+    bool has_flags = request.flags != 0 && kh_kmalloc_with;
+    size_t alignment = (size_t)request.alignment;
+    if (bytes != 0)
+        return has_flags ? kh_kmalloc_with(bytes, alignment, request.flags)
+                         : kmalloc_aligned(bytes, alignment);
+    return (has_flags ? kh_frames_alloc_with(frames, &request)
+                      : kh_frames_alloc_within(frames, request.count, alignment, UINT64_MAX)) !=
+           KH_NO_ADDRESS;
+}
+
+/*
+ * On scattered memory, `times` requests: for `bytes` from kmalloc or `frames`, with `alignment` and
+ * `flags`. With `varied`, the size is random up to that, and so is the alignment.
+ */
 static void requests(void)
 {
     size_t bytes = setting("bytes", 0);
-    size_t count = setting("frames", 0);
-    size_t alignment = setting("alignment", 1);
+    struct kh_frames_request request = {.count = setting("frames", 0),
+                                        .alignment = setting("alignment", 1),
+                                        .flags = (unsigned)setting("flags", 0)};
+    bool is_varied = setting("varied", 0);
     uint64_t served = 0;
     scatter();
     uint64_t cleared = clearing_tally;
     for (uint64_t times = setting("times", 1); times > 0; times--) {
+        struct kh_frames_request next = request;
+        unsigned shrink = is_varied ? random_below(&dice, 12) : 0;
+        next.alignment =
+            is_varied && times % 4 == 0 ? UINT64_C(1) << random_below(&dice, 15) : next.alignment;
+        next.count =
+            is_varied ? 1 + random_below(&dice, (uint32_t)(next.count >> shrink)) : next.count;
         served +=
-            bytes ? kmalloc_aligned(bytes, alignment) != NULL
-                  : kh_frames_alloc_within(frames, count, alignment, UINT64_MAX) != KH_NO_ADDRESS;
+            ask(is_varied && bytes ? 1 + random_below(&dice, (uint32_t)(bytes >> shrink)) : bytes,
+                next);
         note_call(false);
     }
     print_figure("marking", clearing_tally - cleared);
