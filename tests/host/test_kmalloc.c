@@ -114,6 +114,35 @@ static void kmalloc_on_frames_takes_and_returns_them_all(void)
     host_init((size_t)platform_total_bytes());
 }
 
+static bool count_shortage(void *shortages, size_t bytes)
+{
+    *(size_t *)shortages += bytes != 0;
+    return false;
+}
+
+static void a_kmalloc_that_may_not_wait_passes_through_the_layers(void)
+{
+    size_t shortages = 0;
+    struct kh_faults faults = {.per_million = 1000000};
+    struct kh_pool *pool = kh_kmalloc_init(
+        &(struct kh_pool_config){.hooks.context = &shortages, .low_memory = count_shortage});
+    kh_pool_add_region(pool, test_memory(32 << 10), 32 << 10);
+    for (int has_debug = 0; has_debug < 2; has_debug++) {
+        if (has_debug)
+            kh_kmalloc_use_debug(kh_debug_create(
+                &(struct kh_debug_config){kh_pool_allocator(pool), kh_pool_allocator(pool)}));
+        void *memory = kh_kmalloc_with(21, 64, KH_NO_WAIT);
+        CHECK((uintptr_t)memory % 64 == 0 && ksize(memory) == (has_debug ? 21 : 24));
+        kfree(memory);
+        CHECK(!kh_kmalloc_with(MIB, 0, KH_NO_WAIT) && shortages == (size_t)has_debug);
+        CHECK(!kh_kmalloc_with(MIB, 0, 0) && shortages == (size_t)has_debug + 1);
+        CHECK(!kh_kmalloc_with(8, 3, KH_NO_WAIT) && !kh_kmalloc_with(8, 0, 4));
+    }
+    kh_kmalloc_use_faults(&faults);
+    CHECK(!kh_kmalloc_with(8, 0, KH_NO_WAIT));
+    host_init((size_t)platform_total_bytes());
+}
+
 static void cached_kmalloc_on_every_cpu(void)
 {
     host_use_caches(real_cpus());
@@ -207,5 +236,6 @@ static void the_last_frame_serves_any_size_that_it_holds(void)
 SUITE(kmalloc, TEST(the_hook_and_aligned_realloc_work_through_the_layers),
       TEST(caches_last_until_the_next_init), TEST(the_layers_work_over_caches),
       TEST(kfree_knows_a_named_caches_object), TEST(kmalloc_on_frames_takes_and_returns_them_all),
+      TEST(a_kmalloc_that_may_not_wait_passes_through_the_layers),
       TEST(cached_kmalloc_on_every_cpu), TEST(very_many_cpus_take_a_block_of_the_pool),
       TEST(the_last_frame_serves_any_size_that_it_holds));

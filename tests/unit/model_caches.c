@@ -19,6 +19,8 @@ struct model {
     struct kh_cache *caches[NAMED];
     size_t alignment;
     size_t live;
+    size_t constructed; /* and not yet destructed */
+    unsigned flags;     /* of the present burst */
     struct held objects[OBJECTS];
 };
 
@@ -54,8 +56,12 @@ static void take(struct model *model, struct held *object, uint32_t kind, size_t
 {
     struct kh_cache *cache = kind < NAMED ? model->caches[kind] : NULL;
     drop(model, object);
-    void *memory = cache ? kh_cache_alloc(cache) : kh_pool_alloc(model->test->pool, bytes);
-    CHECK(memory || kh_buddy_largest_free(model->test->buddy) < 8);
+    unsigned drains = spy.drains;
+    void *memory = cache ? kh_cache_alloc_with(cache, model->flags)
+                         : kh_pool_alloc_with(model->test->pool, bytes, 0, model->flags);
+    CHECK(memory ||
+          kh_buddy_largest_free(model->test->buddy) < (model->flags & KH_NO_WAIT ? 32 : 8));
+    CHECK(!(model->flags & KH_NO_WAIT) || spy.drains == drains);
     if (memory)
         keep(model, object, memory, cache, cache ? (size_t)48 << 4 * kind : bytes);
     model->live += memory != NULL;
@@ -102,6 +108,7 @@ static void step(struct model *model, struct choices *choices)
     uint32_t kind = choose(choices, 2 * NAMED + 2);
     size_t bytes = sizes[choose(choices, COUNT_OF(sizes))];
     spy.cpu = choose(choices, SPY_CPUS + 1);
+    model->flags = first % 4;
     for (struct held *object = &model->objects[first]; count > 0 && action < 28;
          object++, count--) {
         if (action < 12)
@@ -121,6 +128,19 @@ static void step(struct model *model, struct choices *choices)
         audit(model);
 }
 
+/* These call the pool, which the spies allow only if no lock is held and no CPU entered. */
+static void construct(void *context, void *object)
+{
+    struct model *model = context;
+    model->constructed += kh_pool_held_bytes(model->test->pool) != 0 && object;
+}
+
+static void destruct(void *context, void *object)
+{
+    struct model *model = context;
+    model->constructed -= kh_pool_size(model->test->pool, NULL) == 0 && object;
+}
+
 void compare_caches(struct choices *choices, uint32_t bits)
 {
     struct model *model = test_zeroed_memory(sizeof *model);
@@ -135,7 +155,8 @@ void compare_caches(struct choices *choices, uint32_t bits)
     use_caches(pool, bits % 8 < 3 ? &spy_cpus : bits % 8 < 6 ? &spy_cpus_that_drain : NULL);
     model->caches[0] = model->caches[0] ? model->caches[0] : kh_cache_create(pool, &config);
     model->caches[1] =
-        kh_cache_create(pool, &(struct kh_cache_config){.name = "late", .bytes = 768});
+        kh_cache_create(pool, &(struct kh_cache_config){"late", 768, 0, construct, model,
+                                                        bits & 2 ? destruct : NULL});
 
     while (choices->left > 0)
         step(model, choices);
@@ -144,6 +165,7 @@ void compare_caches(struct choices *choices, uint32_t bits)
         drop(model, &model->objects[id]);
     for (size_t i = 0; i < NAMED; i++)
         CHECK_EQUAL(kh_cache_destroy(model->caches[i]), KH_OK);
+    CHECK(model->constructed == 0 || !(bits & 2));
     expect_all_frames_back(model->test);
     CHECK_EQUAL(spy.reports, 0);
     test_release_memory();

@@ -73,19 +73,21 @@ static struct census take_census(const struct model *model, size_t bytes, size_t
     return census;
 }
 
-static unsigned char *checked_alloc(const struct model *model, size_t bytes, size_t alignment)
+static unsigned char *checked_alloc(const struct model *model, size_t bytes, size_t alignment,
+                                    bool may_wait)
 {
     struct test_pool *test = model->test;
     struct census census = take_census(model, bytes, alignment);
     unsigned source_calls = test->source_calls;
-    unsigned char *memory = alignment > 1 ? kh_pool_alloc_aligned(test->pool, bytes, alignment)
-                                          : kh_pool_alloc(test->pool, bytes);
+    unsigned char *memory = !may_wait ? kh_pool_alloc_with(test->pool, bytes, alignment, KH_NO_WAIT)
+                            : alignment > 1 ? kh_pool_alloc_aligned(test->pool, bytes, alignment)
+                                            : kh_pool_alloc(test->pool, bytes);
     if (census.lowest && bytes <= model->most_small && alignment <= model->alignment)
         CHECK_EQUAL((uintptr_t)memory, (uintptr_t)census.lowest);
     if (census.sure && alignment < 1024 && bytes + alignment <= model->most_small)
         CHECK_EQUAL(test->source_calls, source_calls);
-    CHECK(memory || !census.lowest);
-    CHECK(memory ||
+    CHECK(memory || !(may_wait ? census.lowest : census.sure));
+    CHECK(memory || !may_wait ||
           MAX(bytes, alignment) > kh_buddy_largest_free(test->buddy) * test->source.frame_bytes);
     CHECK_EQUAL((uintptr_t)memory % alignment, 0);
     return memory;
@@ -113,7 +115,7 @@ static void step(struct model *model, struct held *object, struct choices *choic
     size_t bytes = choose_size(choices, model->size_bits);
     size_t alignment = action < 2 ? 1U << choose(choices, 14) : 1;
     unsigned char *memory = object->memory ? kh_pool_realloc(pool, object->memory, bytes)
-                                           : checked_alloc(model, bytes, alignment);
+                                           : checked_alloc(model, bytes, alignment, bytes % 4 != 1);
     if (!memory)
         return;
     CHECK_EQUAL((uintptr_t)memory % model->alignment, 0);

@@ -38,7 +38,7 @@ static uint64_t take_all(struct kh_frames *frames)
 static void untidy_maps_match_a_plain_table(void)
 {
     for (uint32_t seed = 0; seed < 24; seed++) {
-        struct choices choices = seeded_choices(seed, 1500);
+        struct choices choices = seeded_choices(seed, 2000);
         compare_frames(&choices, seed);
     }
 }
