@@ -3,12 +3,11 @@ import os
 import random
 import struct
 import subprocess
-import unittest
 
 import models
 from acpi_tables import madt, root_pointer, table
 from log_samples import LINUX, PROGRAMS, REFUSED
-from support import BUILD, TREE
+from support import BUILD, TREE, Case
 
 
 def script_seeds():
@@ -48,11 +47,11 @@ def acpi_seeds():
 
 def call_seeds():
     rng = random.Random(1)
-    return (bytes([rng.randrange(256), kind % 8]) + rng.randbytes(2000) for kind in range(48))
+    return (bytes([rng.randrange(256), kind % 9]) + rng.randbytes(2000) for kind in range(48))
 
 
-class Fuzz(unittest.TestCase):
-    def fuzz(self, target, seeds, cost=1):
+class Fuzz(Case):
+    def fuzz(self, target, seeds, cost=1, emulator=()):
         """A target whose inputs take longer has a higher cost, which divides FUZZ_RUNS."""
         corpus = BUILD / "fuzz" / f"{target}-corpus"
         corpus.mkdir(exist_ok=True)
@@ -61,7 +60,7 @@ class Fuzz(unittest.TestCase):
         runs = os.environ.get("FUZZ_RUNS")
         limits = ([f"-runs={int(runs) // cost}", "-seed=1"] if runs
                   else [f"-max_total_time={os.environ['FUZZ_SECONDS']}"])
-        run = subprocess.run([BUILD / "fuzz" / target, corpus, "-timeout=25", "-max_len=6000",
+        run = subprocess.run([*emulator, BUILD / "fuzz" / target, corpus, "-timeout=25", "-max_len=6000",
                               f"-artifact_prefix={BUILD}/fuzz/{target}-", *limits],
                              stdout=subprocess.PIPE, stderr=subprocess.STDOUT, errors="replace")
         self.assertEqual(run.returncode, 0, run.stdout[-5000:])
@@ -79,3 +78,7 @@ class Fuzz(unittest.TestCase):
 
     def test_calls(self):
         self.fuzz("calls", call_seeds(), cost=4)
+
+    def test_calls_on_32_bits(self):
+        self.need("fuzz32")
+        self.fuzz("calls-i686", call_seeds(), cost=8, emulator=["qemu-i386"])

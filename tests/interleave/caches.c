@@ -1,5 +1,5 @@
 /*
- * interleave FIRST LAST: for each seed, three CPUs use one pool's caches as scheduler.h describes.
+ * For each seed, three CPUs use one pool's caches as scheduler.h describes.
  *
  * The model knows which frames the pool holds and which bytes are handed out. No byte may be handed
  * out twice or touched by the allocator meanwhile, no frame touched that has gone back, no correct
@@ -181,7 +181,7 @@ static void race_to_free(void)
     contested = kh_cache_alloc(cache);
     if (seed % 4 == 0)
         kh_pool_trim(pool);
-    run_cpus(seed, free_at_once);
+    run_cpus(seed, free_at_once, NULL);
     if (seed % 3 == 0)
         kh_pool_flush_cpu(pool);
     for (size_t i = 0; i < sizeof objects / sizeof *objects; i++) {
@@ -193,7 +193,7 @@ static void race_to_free(void)
         release(objects[i]);
 }
 
-static void run_seed(void)
+void run_seed(uint64_t number)
 {
     static unsigned char control[KH_POOL_CONTROL_BYTES];
     static unsigned char classes[KH_CACHES_CONTROL_BYTES(CPUS)];
@@ -201,13 +201,14 @@ static void run_seed(void)
                                     .free_part = give_frames,
                                     .alloc_run = take_frames,
                                     .source_is_slow = seed % 5 == 0};
+    seed = number;
     config.hooks.report = count_report;
     pool = kh_pool_init(control, sizeof control, &config);
     REQUIRE(kh_pool_use_caches(pool, classes, sizeof classes, &simulated_cpus) == KH_OK);
     cache = kh_cache_create(pool, &(struct kh_cache_config){.name = "named", .bytes = NAMED_BYTES});
     reports = next_frame = 0;
 
-    run_cpus(seed, use_correctly);
+    run_cpus(seed, use_correctly, NULL);
     REQUIRE(reports == 0);
     for (size_t i = 0; i < SLOTS; i++)
         release(slots[i]);
@@ -217,15 +218,4 @@ static void run_seed(void)
     REQUIRE(kh_cache_destroy(cache) == KH_OK);
     kh_pool_trim(pool);
     REQUIRE(reports == (seed % 2 == 0) && !memchr(is_held, true, FRAMES));
-}
-
-int main(int argc, char **argv)
-{
-    REQUIRE(argc == 3);
-    for (seed = strtoull(argv[1], NULL, 10); seed <= strtoull(argv[2], NULL, 10); seed++) {
-        printf("seed %llu\n", (unsigned long long)seed);
-        (void)fflush(stdout);
-        run_seed();
-    }
-    return puts("ok") < 0;
 }

@@ -14,11 +14,13 @@ static struct {
     bool has_started;
     bool is_done;
     bool is_entered;
+    unsigned masks; /* the locks that it holds, and the handler that it is in */
     char stack[STACK_BYTES];
 } cpus[CPUS];
 
 static void *caller[5];
 static void (*the_job)(unsigned cpu);
+static void (*the_handler)(void);
 static struct random dice;
 static unsigned current;
 static unsigned accesses_left; /* of the current turn */
@@ -53,14 +55,26 @@ static void switch_cpu(void)
 void maybe_switch(void)
 {
     waits = 0;
-    if (is_running && accesses_left-- == 0)
-        switch_cpu();
+    if (!is_running || accesses_left-- != 0)
+        return;
+    switch_cpu();
+    if (the_handler && cpus[current].masks == 0 &&
+        random_below(&dice, 1 + (4096U >> longest_turn)) == 0) {
+        cpus[current].masks++;
+        the_handler();
+        cpus[current].masks--;
+    }
 }
 
 void wait_for_others(void)
 {
     REQUIRE(is_running && ++waits < MOST_WAITS);
     switch_cpu();
+}
+
+bool holds_nothing(void)
+{
+    return cpus[current].masks == 0;
 }
 
 static void start_cpu(void)
@@ -78,8 +92,9 @@ static __attribute__((noinline)) void reset_cpu(unsigned cpu)
     makecontext(&cpus[cpu].start, start_cpu, 0);
 }
 
-void run_cpus(uint64_t seed, void (*job)(unsigned cpu))
+void run_cpus(uint64_t seed, void (*job)(unsigned cpu), void (*handler)(void))
 {
+    the_handler = handler;
     dice = random_seeded(seed);
     longest_turn = 2 + (unsigned)(seed % 12);
     the_job = job;
@@ -96,6 +111,7 @@ void run_cpus(uint64_t seed, void (*job)(unsigned cpu))
 static void acquire(bool *is_held)
 {
     maybe_switch();
+    cpus[current].masks++;
     while (*is_held)
         wait_for_others();
     *is_held = true;
@@ -105,6 +121,7 @@ static void release(bool *is_held)
 {
     REQUIRE(*is_held);
     *is_held = false;
+    cpus[current].masks--;
     maybe_switch();
 }
 
@@ -190,6 +207,7 @@ PLAIN_OF(16)
 RANGE(read_range)
 RANGE(write_range)
 ATOMIC(8)
+ATOMIC(32)
 ATOMIC(64)
 
 void __tsan_init(void)

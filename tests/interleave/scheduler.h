@@ -12,8 +12,14 @@
 
 #define CPUS 3U
 
-/* Runs `job` on each CPU until all have returned. */
-void run_cpus(uint64_t seed, void (*job)(unsigned cpu));
+/*
+ * Runs `job` on each CPU until all have returned. Unless `handler` is NULL, it breaks in on a CPU
+ * at any access, as an interrupt would. The hooks below mask it.
+ */
+void run_cpus(uint64_t seed, void (*job)(unsigned cpu), void (*handler)(void));
+
+/* Whether the caller holds no lock, has entered no CPU, and is in no handler. */
+bool holds_nothing(void);
 
 /* A place at which CPUs may be switched. */
 void maybe_switch(void);
@@ -25,7 +31,8 @@ void wait_for_others(void);
 extern const struct kh_hooks simulated_lock;
 extern const struct kh_cpus simulated_cpus;
 
-/* The test defines this. It is told of each access that mm/ is about to make. */
+/* The test defines these. The second is told of each access that mm/ is about to make. */
+void run_seed(uint64_t number);
 void check_access(const volatile void *address);
 
 #endif

@@ -16,6 +16,10 @@ class Ports(Case):
         self.assertEqual(done.returncode, 0, done.stdout + done.stderr)
         self.assertRegex(done.stdout, r"# pass:\d\d+ fail:0")
 
+    def test_interleaving_on_32_bits(self):
+        for test in ("caches", "frames"):
+            self.assertIn("seed 60\nok", self.succeed(["qemu-i386", BUILD / "interleave-i686" / test, "1", "60"]))
+
     def link(self, cpu, *options, entry="kh_heap_init"):
         """Links with libgcc alone. Returns the bytes of code and constants."""
         output = self.folder() / "library.o"

@@ -1,4 +1,4 @@
-"""The caches with CPUs switched at every access to memory. tests/interleave/ has the model."""
+"""The caches and the frames with CPUs switched at every access to memory. tests/interleave/ has the models."""
 import shutil
 
 from support import BUILD, TREE, Case, run
@@ -10,7 +10,10 @@ class Interleaving(Case):
     def test_no_order_of_accesses_breaks_the_model(self):
         self.assertEqual(self.succeed([BUILD / "interleave" / "caches", *SEEDS]).split()[-3:], ["seed", SEEDS[1], "ok"])
 
-    def assert_found(self, file, right, wrong):
+    def test_nor_with_frames_and_interrupts(self):
+        self.assertEqual(self.succeed([BUILD / "interleave" / "frames", *SEEDS]).split()[-3:], ["seed", SEEDS[1], "ok"])
+
+    def assert_found(self, file, right, wrong, test="caches"):
         """Starts from the objects that are built already, so that little is compiled."""
         copy = self.folder()
         for part in ("mm", "kernel/lib", "tests/interleave", "tools/build", "build/interleave"):
@@ -20,8 +23,8 @@ class Interleaving(Case):
         source = (copy / file).read_text()
         self.assertEqual(source.count(right), 1)
         (copy / file).write_text(source.replace(right, wrong))
-        self.succeed(["make", "-C", copy, "build/interleave/caches"])
-        done = run([copy / "build" / "interleave" / "caches", *SEEDS])
+        self.succeed(["make", "-C", copy, f"build/interleave/{test}"])
+        done = run([copy / "build" / "interleave" / test, *SEEDS])
         self.assertNotEqual(done.returncode, 0)
         self.assertRegex(done.stdout, r"seed \d+\n$")
 
@@ -31,3 +34,9 @@ class Interleaving(Case):
 
     def test_it_finds_a_cpu_drained_while_it_runs(self):
         self.assert_found("mm/cache/reclaim.c", "cpus->run_as(cpus->context, cpu, run_drain_job, ", "run_drain_job(")
+
+    def test_it_finds_two_cpus_adding_ram_at_once(self):
+        self.assert_found("mm/frames/add.c", "is_adding = true", "is_adding = false", "frames")
+
+    def test_it_finds_a_cache_destroyed_under_a_destructor(self):
+        self.assert_found("mm/cache/named.c", " || cache->destructing != 0", "", "frames")

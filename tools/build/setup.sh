@@ -77,6 +77,8 @@ browser chromium                   chromium
 browser fonts-dejavu-core          /usr/share/fonts/*/dejavu/DejaVuSans.ttf
 fuzz    clang                      clang
 fuzz    libclang-rt-dev            /usr/lib/llvm-*/lib/clang/*/lib/linux/libclang_rt.fuzzer-*.a
+fuzz32  libclang-rt-dev            /usr/lib/llvm-*/lib/clang/*/lib/linux/libclang_rt.fuzzer-i386.a
+fuzz32  g++-i686-linux-gnu         /usr/lib/gcc-cross/i686-linux-gnu/*/libstdc++.a
 lint    clang-format               clang-format
 lint    clang-tidy                 clang-tidy
 lint    flake8                     /usr/bin/flake8
@@ -102,6 +104,7 @@ optional_purpose() {
     iso) echo "the GRUB image, and --boot bios and uefi" ;;
     uefi) echo "the tests of booting through UEFI" ;;
     ltrace) echo "the test of the real loggers" ;;
+    fuzz32) echo "fuzzing on 32 bits" ;;
     powerpc) echo "the tests on PowerPC" ;;
     loaders) echo "the tests with syslinux" ;;
     bochs) echo "the tests under Bochs" ;;

@@ -55,15 +55,27 @@ $(BUILD)/plain/released-%: $(BUILD)/plain/tests/released/%.c.o $(call objects,pl
 	@$(CC) -no-pie $^ -o $@
 
 # Only mm/ is instrumented, and the sanitizer itself is not linked: see tests/interleave/scheduler.h.
-$(eval $(call flavour,interleave,$(CC) -O1 $(HOST_FLAGS) -D_GNU_SOURCE $$(if $$(filter mm/%,$$<),-fsanitize=thread)))
-$(BUILD)/interleave/caches: $(call objects,interleave,$(MM_SOURCES) tests/interleave/scheduler.c tests/interleave/caches.c)
-	@$(CC) $^ -o $@
+define interleaved
+$(call flavour,$(1),$(2) -O1 $(HOST_FLAGS) -D_GNU_SOURCE $$(if $$(filter mm/%,$$<),-fsanitize=thread))
+$(BUILD)/$(1)/caches $(BUILD)/$(1)/frames: $(BUILD)/$(1)/%: \
+        $(call objects,$(1),$(MM_SOURCES) $(addprefix tests/interleave/,scheduler.c main.c %.c))
+	@$(2) $$^ -o $$@
+endef
+$(eval $(call interleaved,interleave,$(CC)))
+$(eval $(call interleaved,interleave-i686,i686-linux-gnu-gcc -static))
 
 FUZZ_TARGETS := $(patsubst tests/fuzz/%.c,%,$(wildcard tests/fuzz/*.c))
 FUZZ_SECONDS ?= 600
 $(eval $(call flavour,fuzz,clang -O1 $(SANITIZE) -fsanitize=fuzzer-no-link $(HOST_FLAGS)))
 $(FUZZ_TARGETS:%=$(BUILD)/fuzz/%): $(BUILD)/fuzz/%: $(call objects,fuzz,tests/fuzz/%.c $(HOST_UNIT))
 	@clang $(SANITIZE) -fsanitize=fuzzer -pthread $^ -o $@
+
+# The calls once more, on 32 bits. The sanitizers have no static form, so the models alone judge.
+$(eval $(call flavour,fuzz-i686,clang --target=i686-linux-gnu -O1 -fsanitize=fuzzer-no-link -DWITHOUT_SHELL $(HOST_FLAGS)))
+$(BUILD)/fuzz/calls-i686: $(call objects,fuzz-i686,tests/fuzz/calls.c $(PORTABLE_UNIT))
+	@mkdir -p $(@D)
+	@i686-linux-gnu-gcc -static $^ $$(clang -print-file-name=lib/linux/libclang_rt.fuzzer-i386.a) \
+	    -lstdc++ -lm -pthread -o $@
 
 # TESTS=word runs only the tests with that word in their name.
 run_tests = @$(PYTHON) tests/run.py $(1) $(TESTS)
@@ -74,7 +86,7 @@ test: ## Run the tests, installing what is missing
 	$(call need,run iso uefi test)
 	@$(MAKE) $(AGAIN) all $(call given,iso,iso) $(BUILD)/asan/unit $(BUILD)/small/unit $(BUILD)/plain/footprint \
 	    $(HOST_LIBRARIES) $(BUILD)/malloc-user $(BUILD)/malloc-manual $(DIST_FILES) $(BUILD)/interleave/caches \
-	    $(if $(filter x86_64,$(shell uname -m)),$(BUILD)/bench/aged)
+	    $(BUILD)/interleave/frames $(if $(filter x86_64,$(shell uname -m)),$(BUILD)/bench/aged)
 	$(call run_tests,system)
 
 test-slow: ## Run the system tests that take too long for `make test`
@@ -91,7 +103,7 @@ test-machines: ## Boot on other machines, loaders and emulators, and a kernel bu
 test-ports: ## Run the unit tests on i686, ARM, RISC-V and PowerPC; link for Cortex-M; test mm/ports
 	$(call need,run ports i686 powerpc)
 	@$(MAKE) $(AGAIN) $(filter-out $(POWERPC),$(PORTS:%=$(BUILD)/%/unit)) $(call given,powerpc,$(POWERPC)) \
-	    $(DIST_FILES) $(BUILD)/m3/kheap.o
+	    $(DIST_FILES) $(BUILD)/m3/kheap.o $(BUILD)/interleave-i686/caches $(BUILD)/interleave-i686/frames
 	$(call run_tests,ports)
 
 test-package: ## Test the two-file library, installing, the preloaded malloc and the README
@@ -105,8 +117,8 @@ test-browser: ## Test `kheap view` in headless Chromium
 	$(call run_tests,browser)
 
 fuzz: ## Fuzz each target for FUZZ_SECONDS (600), or up to FUZZ_RUNS times from a fixed seed
-	$(call need,run fuzz)
-	@$(MAKE) $(AGAIN) $(FUZZ_TARGETS:%=$(BUILD)/fuzz/%)
+	$(call need,run fuzz i686 fuzz32)
+	@$(MAKE) $(AGAIN) $(FUZZ_TARGETS:%=$(BUILD)/fuzz/%) $(call given,fuzz32,$(BUILD)/fuzz/calls-i686)
 	@FUZZ_SECONDS=$(FUZZ_SECONDS) FUZZ_RUNS=$(FUZZ_RUNS) $(PYTHON) tests/run.py fuzz $(TESTS)
 
 coverage: ## Measure the branch coverage of mm/; fails below 95%
