@@ -58,6 +58,18 @@ class TwoFiles(Case):
         names = "noinline", "always_inline", "cold", "may_alias", "visibility"
         self.compile("gcc", "-O2", *(f"-D{name}=__attribute__((__{name}__))" for name in names))
 
+    def test_what_is_not_called_is_not_linked(self):
+        usual = ("kh_frames_init kh_frames_alloc kh_frames_alloc_within kh_frames_free kh_kmalloc_init_on_frames "
+                 "kh_kmalloc_use_caches kmalloc kfree").split()
+        others = set("kh_frames_alloc_with take_without_waiting kh_frames_free_part kh_frames_add add_bank "
+                     "kh_frames_release kh_kmalloc_with kh_pool_alloc_with kh_cache_alloc_with end_dying_slab".split())
+        library = self.compile("gcc", "-O0", "-ffunction-sections", "-fdata-sections")[0]
+        self.assertLessEqual(others, set(self.succeed(["nm", "-j", library]).split()))
+        self.succeed(["ld", "--gc-sections", "--unresolved-symbols=ignore-all", "-ekmalloc",
+                      *(f"-u{call}" for call in usual), library, "-o", library.with_suffix("")])
+        linked = set(self.succeed(["nm", "-j", library.with_suffix("")]).split())
+        self.assertEqual((linked & others, set(usual) - linked), (set(), set()))
+
     def test_hooks_can_be_bound_with_macros(self):
         program = self.folder() / "bound"
         for compiler, level in (("gcc", "-O2"), ("clang", "-Os")):

@@ -68,6 +68,32 @@ int main(void) {
 }
 """
 
+LOGGING_USER = """
+#include <stdlib.h>
+#include "kheap.h"
+static int locks[3], logs;
+static uintptr_t lock(void *held) { return ++*(int *)held > 1 ? abort(), 0 : 0; }
+static void unlock(void *held, uintptr_t saved) { --*(int *)held; }
+static void report(void *context, const struct kh_report *misuse) { logs += !kh_kmalloc_with(80, 0, KH_NO_WAIT); }
+int main(void) {
+    static _Alignas(4096) char ram[1 << 20];
+    struct kh_frames *frames = kh_frames_init(&(struct kh_frames_config){
+        &(struct kh_memory_range){0, sizeof ram, KH_MEMORY_USABLE}, 1, (uintptr_t)ram, {lock, unlock, 0, locks}});
+    struct kh_pool *dma = kh_pool_init_on_frames(frames, -1, &(struct kh_pool_config){
+        .hooks = {lock, unlock, report, locks + 1}});
+    kh_kmalloc_init_on_frames(frames, &(struct kh_pool_config){.hooks = {lock, unlock, 0, locks + 2}});
+    while (kmalloc(80)) {}
+    return kh_pool_free(dma, ram) != KH_FOREIGN_POINTER || logs != 1;
+}
+"""
+
+
+def recipe_with(name):
+    return next(block for block in code_blocks(GUIDE, "c") if name in block)
+
+
+SEVERAL_CPUS = recipe_with("spin_lock")
+
 
 class Recipes(Case):
     def setUp(self):
@@ -94,9 +120,26 @@ class Recipes(Case):
         self.succeed([self.here / "user"])
 
     def test_dma(self):
-        recipe = next(block for block in code_blocks(GUIDE, "c") if "dma_alloc" in block)
+        recipe = recipe_with("dma_alloc")
         self.build("cc", "c", recipe + "struct kh_pool *the_dma_pool(void) { return dma_pool; }", "-include", "kheap.h",
                    f"-I{TREE / 'tests'}", DIST / "kheap.c", TREE / "tests" / "package" / "dma_user.c")
+        self.succeed([self.here / "user"])
+
+    def run_on_threads(self, set_up, *arguments):
+        package = TREE / "tests" / "package"
+        self.build("cc", "c", set_up, "-O1", "-pthread", "-D_GNU_SOURCE", "-include", package / "kernel.h",
+                   f"-I{TREE / 'tests'}", DIST / "kheap.c", package / "several_cpus.c")
+        self.succeed([self.here / "user", *arguments])
+
+    def test_several_cpus(self):
+        self.assertLessEqual(SEVERAL_CPUS.count("\n"), 30)
+        self.run_on_threads(SEVERAL_CPUS, "interrupts")
+
+    def test_locks_that_sleep(self):
+        self.run_on_threads(recipe_with("mutex_lock") + SEVERAL_CPUS[SEVERAL_CPUS.index("struct kh_frames *set_up"):])
+
+    def test_a_report_hook_can_log_through_a_kmalloc_that_is_short_of_memory(self):
+        self.build("cc", "c", LOGGING_USER, DIST / "kheap.c")
         self.succeed([self.here / "user"])
 
     def test_a_prefix_leaves_the_plain_names_to_the_kernel(self):

@@ -65,11 +65,10 @@ class Docs(Case):
             self.assertIn(option, man_page)
 
     def test_the_porting_snippets_compile(self):
-        theirs = "uintptr_t save_and_mask_interrupts(); void restore_interrupts(); unsigned this_cpu_number();\n"
         pages = (TREE / "docs" / f"{name}.md" for name in ("porting", "caches", "heap", "frames"))
         for block in (block for page in pages for block in code_blocks(page, "c")):
-            self.succeed(["cc", "-std=c11", "-Wall", "-Werror", "-fsyntax-only", "-include", BUILD / "dist" / "kheap.h",
-                          "-x", "c", "-"], stdin=theirs + block)
+            self.succeed(["cc", "-std=c11", "-Wall", "-Werror", "-fsyntax-only", "-Wno-unused", f"-I{BUILD / 'dist'}",
+                          "-include", TREE / "tests" / "package" / "kernel.h", "-x", "c", "-"], stdin=block)
 
     def test_the_porting_example_builds_and_boots_as_shown(self):
         folder = self.folder()
