@@ -170,6 +170,7 @@ static void vmalloc_joins_scattered_frames_between_guards(void)
 static void page_tables_lie_with_the_frames_that_last(void)
 {
     extern uint64_t page_root[];
+    settled_stats();
     char *area = vmalloc(PAGE_BYTES);
     uint64_t table = page_root[(uintptr_t)area >> 39] & UINT64_C(0x000ffffffffff000);
     uint64_t lowest = kh_frames_alloc_with(

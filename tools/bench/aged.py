@@ -118,7 +118,8 @@ def _zones() -> list[list[str]]:
 
 def _no_wait() -> list[list[str]]:
     results = [figures(f"requests {PC} run=1 flags=1 cpus=16 {settings}") for settings in NO_WAIT.values()]
-    print_table("KH_NO_WAIT on 4 GiB with every other frame free", ["", "calls", "served", "instructions/op", "slowest"],
+    print_table("KH_NO_WAIT on 4 GiB with every other frame free",
+                ["", "calls", "served", "instructions/op", "slowest"],
                 [[name, *(f"{row[key]:,}" for key in ("calls", "served", "mean", "worst"))]
                  for name, row in zip(NO_WAIT, results)])
     return [target("Most instructions under KH_NO_WAIT", max(row["worst"] for row in results), 15_000)]

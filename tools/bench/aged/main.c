@@ -126,6 +126,8 @@ static void scatter(void)
         *address = freed[--count];
         note_call(false);
     }
+    if (percent == 100)
+        kh_frames_alloc(frames, SIZE_MAX); /* which drains them, so that all is one block */
     reset_meters();
 }
 
