@@ -93,7 +93,7 @@ static KH_OUTLINED void *alloc_past_stacks(size_t bytes, size_t alignment)
     return memory ? memory : kh_pool_retry(&default_pool, bytes, alignment);
 }
 
-KH_INLINE void *alloc_aligned_object(size_t bytes, size_t alignment, uintptr_t site)
+static void *alloc_aligned_object(size_t bytes, size_t alignment, uintptr_t site)
 {
     (void)site;
     if (KH_UNLIKELY(!kh_is_power_of_two(alignment)))
@@ -104,7 +104,11 @@ KH_INLINE void *alloc_aligned_object(size_t bytes, size_t alignment, uintptr_t s
 
 static void *alloc_object(size_t bytes, uintptr_t site)
 {
-    return alloc_aligned_object(bytes, ANY_ALIGNMENT, site);
+    size_t last_byte = bytes - 1;
+    (void)site;
+    KH_FORGET(last_byte); /* or `bytes` would be kept across the hooks too */
+    void *object = classes_try_alloc(&usual.classes, last_byte);
+    return object ? object : alloc_past_stacks(last_byte + 1, ANY_ALIGNMENT);
 }
 
 static void free_object(void *memory, uintptr_t site)

@@ -35,8 +35,7 @@ KH_INLINE enum kh_status measure_slot(struct kh_pool *pool, const void *memory, 
     struct size_classes *classes = pool->caches.classes;
     struct slot slot;
     struct pin pin = pin_cpu(cpus_of(pool));
-    const struct object_stack *stack =
-        classes ? find_stack(classes, state_of(classes, pin), memory, &slot) : NULL;
+    const struct object_stack *stack = classes ? find_stack(classes, pin, memory, &slot) : NULL;
     *bytes = stack ? stack->slot_bytes : 0;
     unpin_cpu(cpus_of(pool), pin);
     if (*bytes != 0)
@@ -82,14 +81,14 @@ KH_OUTLINED void *kh_caches_realloc(struct kh_pool *pool, void *memory, size_t b
     return moved;
 }
 
-static bool overlaps_a_slab(struct kh_pool *pool, uintptr_t start, size_t bytes)
+static bool overlaps_the_caches(struct kh_pool *pool, uintptr_t start, size_t bytes)
 {
     uintptr_t last = (start + (bytes - 1)) / SLAB_PAGE_BYTES;
     for (uintptr_t page = start / SLAB_PAGE_BYTES; page <= last; page++) {
         if (kh_map_find(pool, page * SLAB_PAGE_BYTES))
             return true;
     }
-    return false;
+    return kh_metadata_overlaps(pool, start, bytes);
 }
 
 const struct cache_calls *kh_caches_calls(void)
@@ -98,7 +97,7 @@ const struct cache_calls *kh_caches_calls(void)
                                              .realloc = kh_caches_realloc,
                                              .size = size_of_anything,
                                              .reclaim = kh_caches_reclaim,
-                                             .overlap = overlaps_a_slab,
+                                             .overlap = overlaps_the_caches,
                                              .count = kh_caches_count,
                                              .walk = kh_caches_walk,
                                              .check = kh_caches_check};

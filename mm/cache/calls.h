@@ -18,16 +18,19 @@ KH_PRIVATE enum kh_status kh_caches_free(struct kh_pool *pool, const struct kh_c
 KH_PRIVATE void *kh_caches_realloc(struct kh_pool *pool, void *memory, size_t bytes,
                                    size_t alignment);
 
-KH_INLINE struct cpu_state *state_of(const struct size_classes *classes, struct pin pin)
+KH_INLINE bool has_cpu(const struct size_classes *classes, struct pin pin)
 {
-    return KH_UNLIKELY(pin.cpu >= classes->cpus.count) ? NULL : classes->states[pin.cpu];
+    return !KH_UNLIKELY(pin.cpu >= classes->cpus.count);
 }
 
 /* The CPU's stack for `memory`, which may be the stand-in, if that is an object in use. */
-KH_INLINE struct object_stack *find_stack(struct size_classes *classes, struct cpu_state *state,
+KH_INLINE struct object_stack *find_stack(const struct size_classes *classes, struct pin pin,
                                           const void *memory, struct slot *slot)
 {
-    if (KH_UNLIKELY(!state) || !find_object(classes, memory, slot))
+    if (!has_cpu(classes, pin))
+        return NULL;
+    const struct cpu_state *state = classes->states[pin.cpu];
+    if (!find_object(map_find_on_cpu(state, memory), memory, slot))
         return NULL;
     struct object_stack *stack = state->by_class[slot->slab->size_class];
     KH_ASSUME(stack != NULL);

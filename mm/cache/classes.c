@@ -14,7 +14,14 @@
 #define ROOMY_PAGES    12U
 #define ROOMY_SHARE    16U
 
-_Static_assert(sizeof(struct size_classes) + 7 <= KH_CACHES_CONTROL_BYTES(0),
+/* A class's first slab and its metadata leave about this much unused. */
+#define OUTLAY_BYTES ((size_t)6 << 10)
+
+/* A source with this much has room for any class, so it is not tried with more. */
+#define MUCH_ROOM_BYTES ((size_t)512 << 10)
+
+_Static_assert(offsetof(struct size_classes, no_state) + 7 <= KH_CACHES_CONTROL_BYTES(0) &&
+                   sizeof(struct size_classes) + 7 + sizeof(void *) <= KH_CACHES_CONTROL_BYTES(1),
                "the documented control size");
 
 /* Every multiple of the alignment up to 128, and then eight classes to each doubling. */
@@ -35,6 +42,44 @@ static size_t demand_needed(const struct kh_pool *pool, size_t bytes)
            (pool->caches.classes->busy_pages + pages > roomy ? CROWDED_DEMAND : 0);
 }
 
+/*
+ * Slabs pay for themselves where memory is used again and again. But while a pool only fills up,
+ * they may lose no more than a 32nd of it, against what tags would take. Slots that are smaller
+ * than tagged blocks gain instead, over the whole pool, which is likely half as large again as is
+ * known.
+ */
+static bool slabs_pay(const struct kh_pool *pool, size_t slot_bytes, size_t slab_pages,
+                      size_t tagged_bytes)
+{
+    if (pool->arenas.usage.below_peak >= tagged_bytes)
+        return true;
+    /* In a region, tags take the end of a slab. A slot also has a state and a bit elsewhere. */
+    bool has_tags = !source_exists(&pool->source);
+    size_t least = least_slab_pages(slot_bytes + has_tags) * SLAB_PAGE_BYTES;
+    uint64_t slotted = least / ((least - has_tags) / slot_bytes) + 2;
+    bool gains = slotted < tagged_bytes;
+    size_t room = pool->caches.classes->known_room;
+    uint64_t size = kh_max(pool->source.held_bytes, gains ? room + room / 2 : room);
+    uint64_t in_slabs = gains ? size : (uint64_t)slab_pages * SLAB_PAGE_BYTES + least;
+    return OUTLAY_BYTES * slotted + in_slabs * slotted <=
+           size / 32 * slotted + in_slabs * tagged_bytes;
+}
+
+/* The source is tried once, with sizes that halve. A one-way source would keep what it gave. */
+static bool new_class_pays(struct kh_pool *pool, size_t slot_bytes, size_t tagged_bytes)
+{
+    struct source *source = &pool->source;
+    size_t *room = &pool->caches.classes->known_room;
+    if (*room == 0 && source_exists(source)) {
+        *room = MUCH_ROOM_BYTES;
+        while (*room > OUTLAY_BYTES && !source_is_one_way(source) &&
+               !kh_source_has_more_than(source, *room))
+            *room /= 2;
+        *room += source->held_bytes;
+    }
+    return slabs_pay(pool, slot_bytes, 0, tagged_bytes);
+}
+
 static void name_class(char *name, size_t bytes)
 {
     size_t end = sizeof "size-" - 1;
@@ -46,7 +91,7 @@ static void name_class(char *name, size_t bytes)
 }
 
 /* Counts a request. NULL until its class has proved busy. */
-static struct kh_cache *cache_for(struct kh_pool *pool, size_t last_byte)
+static struct kh_cache *cache_for(struct kh_pool *pool, size_t last_byte, size_t tagged_bytes)
 {
     struct size_classes *classes = pool->caches.classes;
     size_t number = classes->class_of[last_byte / 8];
@@ -57,7 +102,8 @@ static struct kh_cache *cache_for(struct kh_pool *pool, size_t last_byte)
     if (++classes->demand[number] < demand_needed(pool, bytes))
         return NULL;
     classes->demand[number] = 0;
-    if (!(cache = kh_metadata_alloc(pool, sizeof *cache)))
+    if (!new_class_pays(pool, bytes, tagged_bytes) ||
+        !(cache = kh_metadata_alloc(pool, sizeof *cache)))
         return NULL;
     kh_cache_init(cache, pool, bytes, (size_t)1 << kh_lowest_bit(bytes), number);
     name_class(cache->name, bytes);
@@ -74,11 +120,15 @@ static void *alloc_with_lock_held(struct kh_pool *pool, size_t bytes, size_t ali
 {
     pool->source.is_hurried = is_hurried;
     size_t last_byte = last_byte_for(bytes, alignment);
-    struct kh_cache *cache = last_byte < MOST_CLASS_BYTES ? cache_for(pool, last_byte) : NULL;
+    size_t tagged_bytes = ((bytes_with_tags(pool, bytes) - 1) | (alignment - 1)) + 1;
+    struct kh_cache *cache =
+        last_byte < MOST_CLASS_BYTES ? cache_for(pool, last_byte, tagged_bytes) : NULL;
     struct object_stack *stack = cache ? kh_stack_for(cache, cache->slabs ? cpu : NO_CPU) : NULL;
     void *object = stack ? kh_stack_take(stack, false) : NULL;
     if (stack && !object) {
-        struct slab *slab = kh_slab_make(cache);
+        struct slab *slab = slabs_pay(pool, cache->slot_bytes, cache->pages, tagged_bytes)
+                                ? kh_slab_make(cache)
+                                : NULL;
         object = slab ? kh_partial_add(stack, slab) : kh_stack_take(stack, true);
     }
     object = object ? object : pool_allocate(pool, bytes, alignment);
@@ -131,7 +181,7 @@ static enum kh_status free_without_cpus(struct kh_pool *pool, void *memory)
 {
     struct slot slot;
     uintptr_t saved = pool_lock(pool);
-    bool is_quick = find_object(pool->caches.classes, memory, &slot) &&
+    bool is_quick = find_object(map_find(pool, (uintptr_t)memory), memory, &slot) &&
                     slot.slab->size_class != NO_CLASS &&
                     !stack_is_full(&slot.slab->cache->common.objects);
     if (is_quick)
@@ -178,15 +228,13 @@ static void *realloc_on_cpu(struct kh_pool *pool, void *memory, size_t bytes, si
     struct slot slot;
     void *resized = NULL;
     struct pin pin = call_enter(&classes->cpus);
-    struct cpu_state *state = state_of(classes, pin);
-    struct object_stack *stack = find_stack(classes, state, memory, &slot);
+    struct object_stack *stack = find_stack(classes, pin, memory, &slot);
     if (stack && stays_in_slot(stack->slot_bytes, bytes)) {
         resized = memory;
     } else if (stack && stack->slot_bytes <= SHORT_COPY_BYTES && bytes <= MOST_CLASS_BYTES &&
-               can_push(state, stack) &&
-               (resized = try_pop(state, state->by_class[classes->class_of[(bytes - 1) / 8]]))) {
+               can_push(stack) && (resized = pop_of_size(classes, pin.cpu, bytes - 1))) {
         copy_words(resized, memory, kh_min(bytes, stack->slot_bytes));
-        push_object(state, stack, memory, slot);
+        push_object(stack, memory, slot);
     }
     call_leave(&classes->cpus, pin);
     return resized ? resized : kh_caches_realloc(pool, memory, bytes, ANY_ALIGNMENT);
@@ -194,16 +242,14 @@ static void *realloc_on_cpu(struct kh_pool *pool, void *memory, size_t bytes, si
 
 void kh_classes_init(struct size_classes *classes, struct kh_pool *pool, const struct kh_cpus *cpus)
 {
-    kh_memset(classes, 0, sizeof *classes);
-    list_init(&classes->empty_slabs);
+    kh_memset(classes, 0, offsetof(struct size_classes, no_state));
     classes->calls = *kh_caches_calls();
     classes->calls.alloc = cpus ? alloc_on_cpu : alloc_without_cpus;
     classes->calls.free = cpus ? free_on_cpu : free_without_cpus;
     classes->calls.take_any_slot = take_any_slot;
     if (cpus) {
         classes->calls.realloc = realloc_on_cpu;
-        classes->cpus = *cpus;
-        kh_memset(classes->states, 0, cpus->count * sizeof(void *));
+        kh_cpus_init(classes, cpus);
     }
     for (size_t number = 0, start = 0, end; start < MOST_CLASS_BYTES; number++, start = end) {
         end = class_bytes(pool, start);
@@ -211,10 +257,7 @@ void kh_classes_init(struct size_classes *classes, struct kh_pool *pool, const s
     }
     pool->caches.classes = classes;
     pool->caches.calls = &classes->calls;
-
-    /* The nodes of earlier named caches are not under the roots yet. */
-    classes->map_needs_rebuild = true;
-    kh_map_rebuild(pool);
+    kh_map_move_to_roots(pool);
 }
 
 bool kh_classes_allowed(const struct kh_pool *pool, const struct kh_cpus *cpus)

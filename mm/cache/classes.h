@@ -37,15 +37,18 @@ KH_INLINE size_t last_byte_for(size_t bytes, size_t alignment)
     return (bytes - 1) | (alignment - 1);
 }
 
+KH_INLINE void *pop_of_size(struct size_classes *classes, unsigned cpu, size_t last_byte)
+{
+    KH_FORGET(classes); /* or its address would be kept across the call to `enter` */
+    return try_pop(classes->states[cpu]->by_class[classes->class_of[last_byte / 8]]);
+}
+
 KH_INLINE void *classes_try_alloc(struct size_classes *classes, size_t last_byte)
 {
     if (KH_UNLIKELY(last_byte >= MOST_CLASS_BYTES))
         return NULL;
     struct pin pin = call_enter(&classes->cpus);
-    struct cpu_state *state = state_of(classes, pin);
-    void *object = KH_UNLIKELY(!state)
-                       ? NULL
-                       : try_pop(state, state->by_class[classes->class_of[last_byte / 8]]);
+    void *object = has_cpu(classes, pin) ? pop_of_size(classes, pin.cpu, last_byte) : NULL;
     call_leave(&classes->cpus, pin);
     return object;
 }
@@ -54,13 +57,12 @@ KH_INLINE bool classes_try_free(struct size_classes *classes, void *memory)
 {
     struct slot slot;
     struct pin pin = call_enter(&classes->cpus);
-    struct cpu_state *state = state_of(classes, pin);
-    struct object_stack *stack = find_stack(classes, state, memory, &slot);
-    if (KH_UNLIKELY(!stack) || !can_push(state, stack)) {
+    struct object_stack *stack = find_stack(classes, pin, memory, &slot);
+    if (KH_UNLIKELY(!stack) || !can_push(stack)) {
         call_leave(&classes->cpus, pin);
         return false;
     }
-    push_object(state, stack, memory, slot);
+    push_object(stack, memory, slot);
     call_leave(&classes->cpus, pin);
     return true;
 }

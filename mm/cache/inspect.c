@@ -130,7 +130,7 @@ static bool survey_block(void *context, const struct kh_heap_block *block)
     const struct slab *slab = block->used ? kh_map_find(survey->pool, address) : NULL;
     if (slab)
         survey_slab(survey, slab, address);
-    else if (!kh_metadata_holds(survey->pool, address))
+    else if (!kh_metadata_overlaps(survey->pool, address, 1))
         survey->is_over = !survey->visit(survey->context, block);
     return !survey->is_over;
 }

@@ -1,13 +1,14 @@
 /*
  * Metadata comes in whole cache lines, so that two CPUs never write to one line. The lines are cut
- * by first fit from metadata blocks of up to a page, which are ordinary blocks in the pool's
- * arenas. Those are in a tree by address, where each weighs as much as its longest run of free
- * lines.
+ * by first fit from metadata blocks of up to a page. Those are in a tree by address, where each
+ * weighs as much as its longest run of free lines. Anything larger has a block to itself.
+ *
+ * On kh_frames a block has frames of its own, which a stale pointer to a small object cannot reach.
+ * Elsewhere a page may be dear, so one that fits is an ordinary block in an arena.
  */
 #include "metadata.h"
 
 #define LINE_BYTES        ((size_t)64)
-#define RESERVE_LINES     26U /* a descriptor and two nodes of the page map */
 #define LEAST_BLOCK_LINES 8U
 #define MOST_BLOCK_LINES  59U /* with the rest of a block, these fit in an arena of one page */
 
@@ -17,6 +18,7 @@ struct metadata_block {
     struct avl_node node;
     uint64_t free_lines;
     size_t lines;
+    size_t frame_bytes; /* 0 if it is in an arena */
 };
 
 static size_t lines_for(size_t bytes)
@@ -26,7 +28,7 @@ static size_t lines_for(size_t bytes)
 
 static uint64_t low_bits(size_t count)
 {
-    return (UINT64_C(1) << count) - 1;
+    return count <= MOST_BLOCK_LINES ? (UINT64_C(1) << count) - 1 : 0;
 }
 
 static size_t metadata_block_bytes(size_t lines)
@@ -56,47 +58,44 @@ static void set_free_lines(struct metadata_block *block, uint64_t lines)
     avl_reweigh(&block->node, longest);
 }
 
-/* A block is about a 64th of the pool, so that a small pool spends little on them. */
-static struct metadata_block *add_metadata_block(struct kh_pool *pool, size_t least_lines)
+static struct metadata_block *add_metadata_block(struct kh_pool *pool, size_t lines)
 {
-    struct avl_tree *tree = &pool->caches.metadata;
-    size_t usual = LEAST_BLOCK_LINES + pool->source.held_bytes / (64 * LINE_BYTES);
-    size_t lines = kh_max(kh_min(usual, MOST_BLOCK_LINES), least_lines);
+    size_t bytes = metadata_block_bytes(lines);
+    bool wants_frames = pool->source.has_extras ? pool->source.frame_bytes <= SLAB_PAGE_BYTES
+                                                : bytes > pool->most_small_bytes;
+    size_t frame_bytes = wants_frames ? kh_source_size(&pool->source, bytes, ANY_ALIGNMENT) : 0;
     struct metadata_block *block =
-        kh_pool_allocate_slowly(pool, metadata_block_bytes(lines), ANY_ALIGNMENT, TAGGED_BLOCK);
-    if (!block)
-        block = kh_pool_allocate_slowly(pool, metadata_block_bytes(lines = least_lines),
-                                        ANY_ALIGNMENT, TAGGED_BLOCK);
-    if (!block)
+        wants_frames ? kh_pool_take_frames(pool, frame_bytes, ANY_ALIGNMENT, false) : NULL;
+    frame_bytes = block ? frame_bytes : 0;
+    if (!block && !(block = kh_pool_allocate_slowly(pool, bytes, ANY_ALIGNMENT, TAGGED_BLOCK)))
         return NULL;
-    block->node = (struct avl_node){.key = (uintptr_t)block, .weight = lines};
+    block->node = (struct avl_node){.key = (uintptr_t)block, .weight = low_bits(lines) ? lines : 0};
     block->free_lines = low_bits(lines);
     block->lines = lines;
-    kh_avl_insert(tree, &block->node);
+    block->frame_bytes = frame_bytes;
+    kh_avl_insert(&pool->caches.metadata, &block->node);
     return block;
 }
 
+/* A block in an arena is about a 64th of the pool, so that a small pool spends little on them. */
 void *kh_metadata_alloc(struct kh_pool *pool, size_t bytes)
 {
     size_t lines = lines_for(bytes);
+    size_t usual = pool->source.has_extras
+                       ? MOST_BLOCK_LINES
+                       : kh_min(LEAST_BLOCK_LINES + pool->source.held_bytes / (64 * LINE_BYTES),
+                                MOST_BLOCK_LINES);
     struct metadata_block *block =
         metadata_block_of(avl_first_heavy(&pool->caches.metadata, lines, NULL));
-    if (!block && !(block = add_metadata_block(pool, lines)))
+    if (!block && !(lines < usual && (block = add_metadata_block(pool, usual))) &&
+        !(block = add_metadata_block(pool, lines)))
         return NULL;
     uint64_t starts = block->free_lines;
-    for (size_t more = 1; more < lines; more++)
+    for (size_t more = 1; starts != 0 && more < lines; more++)
         starts &= starts >> 1;
-    unsigned first = kh_lowest_bit(starts);
+    unsigned first = starts ? kh_lowest_bit(starts) : 0;
     set_free_lines(block, block->free_lines & ~(low_bits(lines) << first));
     return (void *)(first_line(block) + first * LINE_BYTES);
-}
-
-static void end_if_unused(struct kh_pool *pool, struct metadata_block *block)
-{
-    if (block->free_lines != low_bits(block->lines))
-        return;
-    kh_avl_remove(&pool->caches.metadata, &block->node);
-    kh_pool_deallocate_slowly(pool, block);
 }
 
 void kh_metadata_free(struct kh_pool *pool, void *memory, size_t bytes)
@@ -105,37 +104,30 @@ void kh_metadata_free(struct kh_pool *pool, void *memory, size_t bytes)
         metadata_block_of(kh_avl_at_most(&pool->caches.metadata, (uintptr_t)memory));
     size_t first = ((uintptr_t)memory - first_line(block)) / LINE_BYTES;
     set_free_lines(block, block->free_lines | low_bits(lines_for(bytes)) << first);
-    end_if_unused(pool, block);
+    if (block->free_lines != low_bits(block->lines))
+        return;
+    kh_avl_remove(&pool->caches.metadata, &block->node);
+    if (block->frame_bytes != 0)
+        kh_pool_give_frames(pool, (uintptr_t)block, block->frame_bytes);
+    else
+        kh_pool_deallocate_slowly(pool, block);
 }
 
-bool kh_metadata_reserve(struct kh_pool *pool)
-{
-    return avl_heaviest(pool->caches.metadata.root) < RESERVE_LINES &&
-           add_metadata_block(pool, RESERVE_LINES);
-}
-
-void kh_metadata_trim(struct kh_pool *pool)
-{
-    struct avl_node *node = avl_first_heavy(&pool->caches.metadata, RESERVE_LINES, NULL);
-    for (struct avl_node *next; node; node = next) {
-        next = kh_avl_next_heavy(kh_avl_neighbour(node, AVL_HIGHER), RESERVE_LINES);
-        end_if_unused(pool, metadata_block_of(node));
-    }
-}
-
-bool kh_metadata_holds(const struct kh_pool *pool, uintptr_t address)
+bool kh_metadata_overlaps(const struct kh_pool *pool, uintptr_t start, size_t bytes)
 {
     const struct metadata_block *block =
-        metadata_block_of(kh_avl_at_most(&pool->caches.metadata, address));
-    return block && address - (uintptr_t)block < metadata_block_bytes(block->lines);
+        metadata_block_of(kh_avl_at_most(&pool->caches.metadata, start + (bytes - 1)));
+    return block && start < (uintptr_t)block +
+                                kh_max(metadata_block_bytes(block->lines), block->frame_bytes);
 }
 
 void kh_metadata_discount(const struct kh_pool *pool, struct kh_pool_stats *stats)
 {
     struct avl_node *node = avl_first(&pool->caches.metadata);
     for (; node; node = kh_avl_neighbour(node, AVL_HIGHER)) {
-        stats->used_blocks--;
+        const struct metadata_block *block = metadata_block_of(node);
+        stats->used_blocks -= block->frame_bytes == 0;
         stats->used_bytes -=
-            bytes_with_tags(pool, metadata_block_bytes(metadata_block_of(node)->lines));
+            block->frame_bytes == 0 ? bytes_with_tags(pool, metadata_block_bytes(block->lines)) : 0;
     }
 }

@@ -89,7 +89,7 @@ KH_INLINE void *take_object(struct kh_cache *cache, enum urgency urgency)
 {
     struct pin pin = pin_cpu(cache->cpus);
     struct object_stack *stack = own_stack(cache, pin);
-    void *object = stack ? try_pop(stack->cpu, stack) : NULL;
+    void *object = stack ? try_pop(stack) : NULL;
     unpin_cpu(cache->cpus, pin);
     return object ? object : take_slowly(cache, NULL, urgency);
 }
@@ -122,10 +122,10 @@ enum kh_status kh_cache_free(struct kh_cache *cache, void *object)
     struct slot slot;
     struct pin pin = pin_cpu(cache->cpus);
     struct object_stack *stack = own_stack(cache, pin);
-    bool is_quick = stack && find_object(cache->pool->caches.classes, object, &slot) &&
-                    slot.slab->cache == cache && can_push(stack->cpu, stack);
+    bool is_quick = stack && find_object(map_find_on_cpu(stack->cpu, object), object, &slot) &&
+                    slot.slab->cache == cache && can_push(stack);
     if (is_quick)
-        push_object(stack->cpu, stack, object, slot);
+        push_object(stack, object, slot);
     unpin_cpu(cache->cpus, pin);
     return is_quick ? KH_OK : free_slowly(cache, object);
 }
@@ -145,14 +145,14 @@ static enum kh_status dismantle(struct kh_cache *cache, uintptr_t *saved)
 {
     for (unsigned cpu = 0; cpu < cache->cpus->count; cpu++) {
         if (cache->by_cpu[cpu])
-            kh_stack_empty(cache->by_cpu[cpu]);
+            empty_stack(cache->by_cpu[cpu]);
     }
-    kh_stack_empty(&cache->common);
+    empty_stack(&cache->common);
     while (end_dying_slab(cache, saved) != 0 || cache->destructing != 0)
         *saved = kh_relock(&cache->pool->hooks, *saved);
     if (cache->slabs != 0)
         return kh_cache_each_object(cache, report_leak, cache) == KH_OK ? KH_LEAK : KH_DAMAGED_SLAB;
-    kh_map_rebuild(cache->pool);
+    kh_map_end_if_unused(cache->pool);
 
     struct kh_cache **link = &cache->pool->caches.first;
     while (*link != cache)

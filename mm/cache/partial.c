@@ -61,16 +61,13 @@ static bool is_claimed(const struct slab *slab)
     return claims != 0;
 }
 
-/* Takes out the oldest empty slab, of any cache if that is NULL. */
-static struct slab *take_empty(struct size_classes *classes, const struct kh_cache *cache)
+static struct slab *take_empty(struct kh_cache *cache)
 {
-    const struct list_link *head = classes ? &classes->empty_slabs : NULL;
-    for (struct list_link *link = head ? head->next : NULL; link != head; link = link->next) {
-        struct slab *slab = slab_of(link);
-        if ((!cache || slab->cache == cache) && !is_claimed(slab)) {
+    for (struct list_link *link = cache->empty.next; link != &cache->empty; link = link->next) {
+        if (!is_claimed(slab_of(link))) {
             list_remove(link);
-            classes->empty_pages -= slab->pages;
-            return slab;
+            cache->pool->caches.classes->empty_pages -= slab_of(link)->pages;
+            return slab_of(link);
         }
     }
     return NULL;
@@ -84,9 +81,9 @@ static void end_or_leave_to_die(struct slab *slab)
         kh_slab_end(slab);
 }
 
-bool kh_end_empty_slab(struct kh_pool *pool, const struct kh_cache *cache)
+bool kh_end_empty_slab(struct kh_cache *cache)
 {
-    struct slab *slab = take_empty(pool->caches.classes, cache);
+    struct slab *slab = take_empty(cache);
     if (slab)
         end_or_leave_to_die(slab);
     return slab != NULL;
@@ -103,8 +100,7 @@ static bool find_partial_slab(struct object_stack *stack, bool is_short)
 {
     struct kh_cache *cache = stack->cache;
     struct object_stack *from = list_is_empty(&cache->common.partial) ? NULL : &cache->common;
-    struct slab *slab =
-        from || cache->free_slots == 0 ? NULL : take_empty(cache->pool->caches.classes, cache);
+    struct slab *slab = from ? NULL : take_empty(cache);
     if (!from && !slab && !list_is_empty(&cache->with_partial) &&
         (is_short || has_much_to_spare(cache)))
         from = KH_CONTAINER(cache->with_partial.next, struct object_stack, in_cache);
@@ -165,11 +161,11 @@ static void keep_or_end(struct slab *slab)
 {
     struct size_classes *classes = slab->cache->pool->caches.classes;
     take_off_list(slab);
-    if (!classes) {
+    if (!classes || (classes->empty_pages + slab->pages > MOST_EMPTY_PAGES && !is_claimed(slab))) {
         end_or_leave_to_die(slab);
         return;
     }
-    list_append(&classes->empty_slabs, &slab->in_list);
+    list_append(&slab->cache->empty, &slab->in_list);
     classes->empty_pages += slab->pages;
 }
 

@@ -7,15 +7,15 @@
  * bytes, which can halve their speed. So a slab that gains a free slot goes on the list of the
  * stack that spilled it, and other stacks take it from there only if the cache has much to spare.
  *
- * In a pool with size classes, the latest slabs to become empty are kept, so that a load that comes
- * in bursts does not make them again each time. Older ones go back to the pool.
+ * In a pool with size classes, some empty slabs are kept, so that a load that comes in bursts does
+ * not make them again each time. They go back when their cache falls idle.
  */
 #ifndef KH_CACHE_PARTIAL_H
 #define KH_CACHE_PARTIAL_H
 
 #include "slab.h"
 
-#define USUAL_EMPTY_PAGES 64U
+#define MOST_EMPTY_PAGES 64U
 
 /* Hands out the first slot of a new slab, and puts the slab on the stack's list. */
 KH_PRIVATE void *kh_partial_add(struct object_stack *stack, struct slab *slab);
@@ -34,15 +34,8 @@ KH_PRIVATE bool kh_partial_refill(struct object_stack *stack, size_t count, bool
  */
 KH_PRIVATE void kh_partial_spill(struct object_stack *stack, size_t count);
 
-/* Gives the pool the oldest empty slab, of any cache if that is NULL. False if there is none. */
-KH_PRIVATE bool kh_end_empty_slab(struct kh_pool *pool, const struct kh_cache *cache);
-
-/* The same, but only if too many are kept. */
-KH_INLINE bool end_surplus_slab(struct kh_pool *pool)
-{
-    const struct size_classes *classes = pool->caches.classes;
-    return classes && classes->empty_pages > USUAL_EMPTY_PAGES && kh_end_empty_slab(pool, NULL);
-}
+/* Gives the pool one of the empty slabs that are kept. False if the cache has none. */
+KH_PRIVATE bool kh_end_empty_slab(struct kh_cache *cache);
 
 /* For an object that two CPUs have freed at once. */
 KH_PRIVATE KH_COLD void kh_report_raced_free(const struct kh_cache *cache, uintptr_t object);

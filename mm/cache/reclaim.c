@@ -15,18 +15,35 @@ static void drain_own_cpu(struct kh_pool *pool)
     unpin_cpu(cpus_of(pool), pin);
 }
 
-/* Returns whether there were any. The list of caches may change whenever the lock is let go. */
-static bool end_dying_slabs(struct kh_pool *pool)
+static bool end_a_dying_slab(struct kh_cache *cache, uintptr_t *saved)
 {
-    bool has_ended = false;
+    return cache->end_dying_slab && cache->end_dying_slab(cache, saved) != 0;
+}
+
+static bool wind_down_common_stack(struct kh_cache *cache, uintptr_t *saved)
+{
+    bool has_more = kh_stack_wind_down(&cache->common);
+    if (has_more)
+        *saved = kh_relock(&cache->pool->hooks, *saved);
+    return has_more;
+}
+
+/*
+ * Takes steps in each cache until none has any left, and returns whether there were any. A step
+ * lets go of the lock, and the list of caches may change then, so it starts again.
+ */
+static bool step_through_caches(struct kh_pool *pool,
+                                bool (*step)(struct kh_cache *, uintptr_t *saved))
+{
+    bool has_stepped = false;
     uintptr_t saved = pool_lock(pool);
     for (struct kh_cache *cache = pool->caches.first; cache;) {
-        bool ends = cache->end_dying_slab && cache->end_dying_slab(cache, &saved);
-        cache = ends ? pool->caches.first : cache->next;
-        has_ended |= ends;
+        bool steps = step(cache, &saved);
+        cache = steps ? pool->caches.first : cache->next;
+        has_stepped |= steps;
     }
     pool_unlock(pool, saved);
-    return has_ended;
+    return has_stepped;
 }
 
 /* A destructor may free objects, which land on this CPU again. */
@@ -34,7 +51,7 @@ void kh_pool_flush_cpu(struct kh_pool *pool)
 {
     do
         drain_own_cpu(pool);
-    while (end_dying_slabs(pool));
+    while (step_through_caches(pool, end_a_dying_slab));
 }
 
 static void run_drain_job(void *argument)
@@ -47,35 +64,25 @@ static void drain_other_cpus(struct kh_pool *pool)
 {
     const struct kh_cpus *cpus = cpus_of(pool);
     for (unsigned cpu = 0; cpus->run_as && cpu < cpus->count; cpu++) {
-        if (kh_load(&pool->caches.classes->states[cpu]))
+        if (state_of_cpu(pool->caches.classes, cpu))
             cpus->run_as(cpus->context, cpu, run_drain_job, &(struct drain_job){pool, cpu});
     }
 }
 
-static void shrink(struct kh_cache *cache)
+/* A size class that has nothing left must prove busy again. */
+static void end_unused_classes(struct kh_pool *pool)
 {
-    kh_stack_empty(&cache->common);
-    cache->peak_pages = cache->pages;
-}
-
-static void shrink_all(struct kh_pool *pool)
-{
-    uintptr_t saved = pool_lock(pool);
     for (struct kh_cache **link = &pool->caches.first, *cache; (cache = *link);) {
-        shrink(cache);
+        cache->peak_pages = cache->pages;
         if (cache->size_class == NO_CLASS || cache->slabs != 0 || cache->cpu_stacks != 0) {
             link = &cache->next;
             continue;
         }
-        /* A size class that has nothing left must prove busy again. */
         *link = cache->next;
         pool->caches.classes->caches[cache->size_class] = NULL;
         pool->caches.classes->busy_pages -= least_slab_pages(cache->slot_bytes);
         kh_metadata_free(pool, cache, sizeof *cache);
     }
-    kh_map_rebuild(pool);
-    kh_metadata_trim(pool);
-    pool_unlock(pool, saved);
 }
 
 void kh_caches_reclaim(struct kh_pool *pool, bool may_wait)
@@ -83,8 +90,15 @@ void kh_caches_reclaim(struct kh_pool *pool, bool may_wait)
     drain_own_cpu(pool);
     if (may_wait)
         drain_other_cpus(pool);
-    for (shrink_all(pool); may_wait && end_dying_slabs(pool); shrink_all(pool))
+    step_through_caches(pool, wind_down_common_stack);
+    while (may_wait && step_through_caches(pool, end_a_dying_slab)) {
         drain_own_cpu(pool);
+        step_through_caches(pool, wind_down_common_stack);
+    }
+    uintptr_t saved = pool_lock(pool);
+    end_unused_classes(pool);
+    kh_map_end_if_unused(pool);
+    pool_unlock(pool, saved);
 }
 
 size_t kh_cache_shrink(struct kh_cache *cache)
@@ -94,8 +108,9 @@ size_t kh_cache_shrink(struct kh_cache *cache)
     size_t pages = cache->pages;
     struct object_stack *stack = kh_stack_of(cache, pin.cpu);
     if (stack)
-        kh_stack_empty(stack);
-    shrink(cache);
+        empty_stack(stack);
+    empty_stack(&cache->common);
+    cache->peak_pages = cache->pages;
     pages -= cache->pages;
     pool_unlock(cache->pool, saved);
     unpin_cpu(cache->cpus, pin);

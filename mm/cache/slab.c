@@ -223,7 +223,7 @@ enum kh_status kh_slab_look_up(struct kh_pool *pool, const struct kh_cache *name
             return KH_OK;
         return explain_slot(*slot, is_its_cache, address);
     }
-    if (kh_metadata_holds(pool, address))
+    if (kh_metadata_overlaps(pool, address, 1))
         return kh_foreign(&pool->hooks, address);
     if (!named)
         return KH_OK;

@@ -61,6 +61,7 @@ struct object_stack {
     struct list_link partial;  /* of slabs that have a free slot, the oldest first */
     struct list_link in_cache; /* if it has a partial slab */
     struct list_link in_cpu;
+    uintptr_t last_seen; /* its top, when its CPU last looked at it */
 };
 
 struct kh_cache {
@@ -86,6 +87,7 @@ struct kh_cache {
     size_t slabs, pages, peak_pages, slots, free_slots, cpu_stacks;
     size_t arena_slabs, arena_bytes; /* the part that the pool counts as used blocks */
     struct list_link with_partial;   /* the stacks that have a partial slab */
+    struct list_link empty;          /* the slabs that it keeps for the next burst */
 
     /* For callers that have no stack of their own. It is used under the lock. */
     struct object_stack common;
@@ -96,10 +98,12 @@ struct kh_cache {
 
 /* A CPU has one from its first use of a cache until it is drained. */
 struct cpu_state {
-    ptrdiff_t budget; /* the bytes of objects that its stacks may still take */
-    ptrdiff_t refund; /* more of that, from stacks that were ended while it may have run */
+    struct map_node **roots; /* of the page map. The stand-in sees only one, which is NULL */
+    size_t root_mask;
+    size_t room_bytes;  /* of the objects that its stacks may hold, at their present limits */
+    size_t moved_bytes; /* to and from the slabs, since it last looked at a stack */
     unsigned number;
-    struct list_link stacks;
+    struct list_link stacks;                    /* the next to look at first */
     struct object_stack *by_class[CLASSES + 1]; /* NO_CLASS never has one */
 };
 
@@ -111,12 +115,22 @@ struct size_classes {
     struct kh_cache *caches[CLASSES];       /* NULL until that size has proved busy */
     uint16_t demand[CLASSES];               /* its requests so far */
     uint16_t busy_cpus;                     /* those that have a state */
-    struct list_link empty_slabs;           /* of any cache, the oldest first */
-    size_t empty_pages;
-    bool map_needs_rebuild;     /* a node may have no slab */
-    size_t busy_pages;          /* the least slab of each class that has a cache */
-    struct cpu_state *states[]; /* by CPU */
+    size_t empty_pages;                     /* of the slabs that all the caches keep */
+    size_t busy_pages;                      /* the least slab of each class that has a cache */
+    size_t known_room; /* the pool can grow to this; 0 until its source is tried */
+
+    /* These are there only if it has CPUs. One that has no state has the stand-in. */
+    struct cpu_state no_state;
+    struct cpu_state *states[];
 };
+
+/* NULL if the CPU has none. Other CPUs may ask too. */
+KH_INLINE struct cpu_state *state_of_cpu(const struct size_classes *classes, unsigned cpu)
+{
+    struct cpu_state *own =
+        classes && cpu < classes->cpus.count ? kh_load(&classes->states[cpu]) : NULL;
+    return own && own != &classes->no_state ? own : NULL;
+}
 
 /* No lock is needed. */
 KH_INLINE const struct kh_cpus *cpus_of(const struct kh_pool *pool)

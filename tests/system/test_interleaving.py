@@ -29,8 +29,8 @@ class Interleaving(Case):
         self.assertRegex(done.stdout, r"seed \d+\n$")
 
     def test_it_finds_a_stack_emptied_without_the_lock(self):
-        call = "kh_stack_empty(first_stack(state));"
-        self.assert_found("mm/cache/cpu.c", call, f"kh_unlock(&pool->hooks, saved); {call} kh_lock(&pool->hooks);")
+        call = "kh_stack_wind_down(first_stack(state));"
+        self.assert_found("mm/cache/cpu.c", call, f"{{ pool_unlock(pool, saved); {call} pool_lock(pool); }}")
 
     def test_it_finds_a_cpu_drained_while_it_runs(self):
         self.assert_found("mm/cache/reclaim.c", "cpus->run_as(cpus->context, cpu, run_drain_job, ", "run_drain_job(")

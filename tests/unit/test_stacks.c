@@ -172,7 +172,7 @@ static void a_trim_or_a_shortage_drains_every_cpu(void)
     struct kh_allocator supplier = kh_pool_allocator(pool);
     spy.drains = 0;
     CHECK(!supplier.alloc(pool, 4 * MIB, 8) && spy.drains == 0);
-    CHECK(supplier.alloc(pool, 512 * KIB, 8) != NULL);
+    CHECK(kh_pool_held_bytes(pool) < 512 * KIB && supplier.alloc(pool, 256 * KIB, 8) != NULL);
     pool = pool_emptied_by_two_cpus(&spy_cpus_that_drain)->pool;
     CHECK(kh_pool_alloc(pool, 4 * MIB) != NULL);
 }
@@ -233,16 +233,16 @@ static void slabs_are_found_however_far_apart(void)
     for (size_t i = 0; i < REGIONS; i++)
         kh_pool_add_region(pool, memory + i * reach, 64 * KIB);
     use_caches(pool, &spy_cpus);
-    unsigned char *objects[700];
+    unsigned char *objects[1400];
     for (size_t i = 0; i < COUNT_OF(objects); i++)
-        pattern_fill(objects[i] = kh_pool_alloc(pool, 128), 128, i);
-    CHECK(kh_pool_check(pool) == KH_OK && objects[699] > memory + (REGIONS - 1) * reach);
+        pattern_fill(objects[i] = kh_pool_alloc(pool, 64), 64, i);
+    CHECK(kh_pool_check(pool) == KH_OK && objects[1399] > memory + (REGIONS - 1) * reach);
     spy.locks = 0;
     for (size_t i = 15; i < COUNT_OF(objects); i++)
-        CHECK(kh_pool_size(pool, objects[i]) == 128 && spy.locks == 0);
+        CHECK(kh_pool_size(pool, objects[i]) == 64 && spy.locks == 0);
     for (size_t i = 0; i < COUNT_OF(objects); i++) {
         size_t n = i * 751 % COUNT_OF(objects);
-        CHECK(pattern_holds(objects[n], 128, n) && kh_pool_free(pool, objects[n]) == KH_OK);
+        CHECK(pattern_holds(objects[n], 64, n) && kh_pool_free(pool, objects[n]) == KH_OK);
     }
     kh_pool_trim(pool);
     CHECK(slabs_of(pool) == 0 && kh_pool_get_usage(pool).used_bytes == 0);
