@@ -8,12 +8,15 @@ from typing import Sequence
 import measure
 from report import floor, print_table, print_targets, target
 
-FIRST, LAST, NOW = "first release", "last release", "this tree"
-TREES = {FIRST: measure.BUILD / "first" / "build", LAST: measure.RELEASE, NOW: measure.BUILD.parent}
+FIRST, SECOND, LAST, NOW = "first release", "second release", "last release", "this tree"
+TREES = {FIRST: measure.BUILD / "first" / "build", SECOND: measure.BUILD / "second" / "build", LAST: measure.RELEASE,
+         NOW: measure.BUILD.parent}
 POOLS = {"region": [*range(512, 4096, 8), *range(4096, 65537, 1024)], "source": range(4096, 131073, 4096)}
 SHOWN = [("region", 512, 24), ("region", 1024, 24), ("region", 8192, 100), ("source", 8192, 100),
          ("source", 16384, 100), ("source", 65536, 100)]
 OBJECTS = [8, 24, 100, 500, 1000, 3000]
+CACHED_POOLS = [size << 10 for size in (8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 512, 768, 1024, 4096, 16384)]
+CACHED_OBJECTS = [8, 16, 24, 40, 64, 100, 129, 200, 257, 500, 1000, 1025, 2048, 3000, 4096, 4097, 9000, 16384]
 HOPELESS = 100  # losses/main.c stops there
 
 
@@ -39,6 +42,29 @@ def _small_pools(trees: list[str]) -> list[list[str]]:
                                          in zip(_figures(NOW, cases), _figures(tree, cases), cases) if theirs)
             rows.append(floor(f"A small {kind} against the {tree}, at worst ({size:,} bytes each in {pool:,})",
                               share, least, "×"))
+    return rows
+
+
+def _cached_pools(trees: list[str]) -> list[list[str]]:
+    """A pool is filled with objects of one size."""
+    shown = [("cached-region", pool << 10, size) for pool in (8, 16, 64, 4096) for size in (16, 24, 1000)]
+    with_caches = [tree for tree in trees if tree != FIRST]
+    counts = zip(_figures(NOW, [("region", pool, size) for _, pool, size in shown]),
+                 *(_figures(tree, shown) for tree in with_caches))
+    print_table("Objects that a region holds with caches", ["", "without", *with_caches],
+                [[f"{size} bytes each in {pool >> 10} KiB", *(f"{count:,.0f}" for count in row)]
+                 for (_, pool, size), row in zip(shown, counts)])
+    rows = []
+    for kind in POOLS:
+        cases = [(pool, size) for pool in CACHED_POOLS for size in CACHED_OBJECTS]
+        cached = [(f"cached-{kind}", *case) for case in cases]
+        others = {"none": _figures(NOW, [(kind, *case) for case in cases])}
+        others |= {f"the {tree}'s": _figures(tree, cached) for tree in with_caches if tree != NOW}
+        for name, counts_there in others.items():
+            share, (pool, size) = min((ours / theirs, case) for ours, theirs, case
+                                      in zip(_figures(NOW, cached), counts_there, cases) if theirs)
+            rows.append(floor(f"A {kind} with caches against {name}, at worst ({size:,} bytes each in {pool:,})",
+                              share, 0.95, "×"))
     return rows
 
 
@@ -72,4 +98,5 @@ def run() -> None:
     """A tree without its history has only itself to show."""
     trees = list(TREES) if measure.has_release() else [NOW]
     print_targets("Targets against the releases",
-                  [*_small_pools(trees), *_growth(trees), *(_traces() if measure.has_release() else [])])
+                  [*_small_pools(trees), *_cached_pools(trees), *_growth(trees),
+                   *(_traces() if measure.has_release() else [])])

@@ -16,14 +16,15 @@ $(BUILD)/bench/kheap-bound.s: $(TWO_FILES) $(wildcard tools/bench/*.h)
 	@$(BENCH_MM) -include tools/bench/bound_hooks.h -S $< -o $@
 
 # The releases run beside this tree, where the history has them.
-FIRST_RELEASE := dcf7383
-LAST_RELEASE  := 7d58ff5
-RELEASE_TREES := $(BUILD)/bench/first $(BUILD)/bench/release
-has_release    = $(shell git cat-file -e $(FIRST_RELEASE) 2>/dev/null && echo yes)
+COMMIT_first   := dcf7383
+COMMIT_second  := d793fae
+COMMIT_release := 7d58ff5
+RELEASE_TREES  := $(addprefix $(BUILD)/bench/,first second release)
+has_release     = $(shell git cat-file -e $(COMMIT_first) 2>/dev/null && echo yes)
 
 $(RELEASE_TREES:%=%/build/dist/kheap.c): %/build/dist/kheap.c:
 	@mkdir -p $*
-	@git archive $(if $(filter %/first,$*),$(FIRST_RELEASE),$(LAST_RELEASE)) | tar -x -C $*
+	@git archive $(COMMIT_$(notdir $*)) | tar -x -C $*
 	@$(MAKE) -s -C $* BUILD=build build/dist/kheap.c build/dist/kheap.h build/libkheap-malloc.so
 
 $(BUILD)/bench/kheap-release.s: $(BUILD)/bench/release/build/dist/kheap.c
@@ -66,9 +67,11 @@ $(AGED): $(call objects,bench,$(AGED_SOURCES))
 $(BUILD)/bench/threads: $(call objects,bench,tools/bench/threads/main.c)
 	@$(CC) $^ -pthread -o $@
 
+BENCH_PROGRAMS = all $(HOST_LIBRARIES) $(REPLAYS) $(AGED) $(LOSSES) $(BUILD)/bench/threads
+
 .PHONY: bench
 
 bench: ## Measure against other allocators, and time the runner; BENCH=part for one part, such as aged
-	$(call need,run host bench)
-	@$(MAKE) $(AGAIN) all $(HOST_LIBRARIES) $(REPLAYS) $(AGED) $(LOSSES) $(BUILD)/bench/threads
+	$(call need,run host bench $(filter linux,$(BENCH)))
+	@$(MAKE) $(AGAIN) $(TWO_FILES) $(if $(filter-out linux,$(or $(BENCH),all)),$(BENCH_PROGRAMS))
 	@$(PYTHON) tools/bench/bench.py $(BENCH)

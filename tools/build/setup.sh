@@ -95,6 +95,7 @@ bench   git                        git
 bench   jq                         jq
 bench   perl                       perl
 bench   sqlite3                    sqlite3
+linux   libelf1                    /usr/lib/*/libelf.so.1
 END
 }
 

@@ -3,7 +3,8 @@
  * prints a line, "NAME FIGURE", for each figure. Every scene takes these settings:
  *
  *     low, high, mapped   MiB of RAM from 0 and from 4 GiB, and of the direct map
- *     cpus, caches        the CPUs, and whether kmalloc has caches
+ *     cpus                the CPUs
+ *     caches, run_as      whether kmalloc has caches, and whether the CPUs have that hook
  *
  * Each scene's own are named in its comment.
  */
@@ -212,6 +213,80 @@ static void steady(void)
         replace(&held[random_below(&dice, live)], is_kmalloc, least, most);
 }
 
+/*
+ * Bursts of `mib` MiB, each of one size, which are freed in random order. The sizes rise by an
+ * eighth, or with `order=1` fall, or with 2 come at random. Each call is on a random CPU.
+ */
+static void phases(void)
+{
+    size_t sizes[100];
+    size_t count = 0;
+    uint64_t order = setting("order", 0);
+    uint64_t burst = setting("mib", 8) * MIB;
+    void **objects = map_pages(burst / 16 * sizeof *objects);
+    for (size_t bytes = 16; bytes <= 16384; bytes += bytes / 64 * 8 + 8)
+        sizes[count++] = bytes;
+    for (size_t phase = 0; phase < 2 * count; phase++) {
+        size_t bytes = sizes[order == 2 ? random_below(&dice, (uint32_t)count)
+                             : order    ? count - 1 - phase % count
+                                        : phase % count];
+        uint32_t live = 0;
+        for (; live < burst / bytes; note_call(false)) {
+            if (!(objects[live++] = kmalloc(bytes)))
+                die("an allocation failed");
+        }
+        for (; live > 0; note_call(false)) {
+            void **object = &objects[random_below(&dice, live)];
+            kfree(*object);
+            *object = objects[--live];
+        }
+    }
+    print_figure("peak", kh_pool_get_stats(pool).peak_held_bytes >> 10);
+    print_figure("held", kh_pool_held_bytes(pool) >> 10);
+}
+
+static void work_on_other_cpu(void)
+{
+    static void *objects[1000];
+    void **object = &objects[random_below(&dice, 1000)];
+    this_cpu = 1;
+    kfree(*object);
+    *object = kmalloc(16 + random_below(&dice, 497));
+    this_cpu = 0;
+}
+
+/*
+ * CPU 0 takes `mib` MiB in objects of `bytes`, frees them in order or with `shuffle` at random, and
+ * trims. All the while CPU 1 replaces objects of its own.
+ */
+static void burst(void)
+{
+    size_t bytes = setting("bytes", 64);
+    uint32_t count = (uint32_t)(setting("mib", 480) * MIB / bytes);
+    bool shuffles = setting("shuffle", 0);
+    void **objects = map_pages(count * sizeof *objects);
+    for (uint32_t i = 0; i < 100000; i++)
+        work_on_other_cpu();
+    for (uint32_t i = 0; i < 2 * count; i++) {
+        uint32_t next = i < count ? i : i - count;
+        void **object =
+            &objects[i >= count && shuffles ? next + random_below(&dice, count - next) : next];
+        if (i < count && !(*object = kmalloc(bytes)))
+            die("an allocation failed");
+        if (i >= count) {
+            kfree(*object);
+            *object = objects[next];
+        }
+        if (i % 16 == 0)
+            work_on_other_cpu();
+    }
+    kh_pool_trim(pool);
+    work_on_other_cpu();
+    print_figure("held", kh_pool_held_bytes(pool) >> 10);
+    print_figure("allowed", kh_frames_get_stats(frames).total_frames / 512);
+    print_figure("left", count_huge_pages(frames, new_table()));
+}
+
 int main(int argc, char **argv)
 {
     static const struct {
@@ -221,7 +296,9 @@ int main(int argc, char **argv)
                   {"page-events", page_events},
                   {"partial-map", partial_map},
                   {"requests", requests},
-                  {"steady", steady}};
+                  {"steady", steady},
+                  {"phases", phases},
+                  {"burst", burst}};
     size_t scene = 0;
     while (argc < 2 || strcmp(argv[1], scenes[scene].name) != 0) {
         if (++scene == sizeof scenes / sizeof *scenes)
@@ -232,7 +309,8 @@ int main(int argc, char **argv)
                                           .high_bytes = setting("high", 0) * MIB,
                                           .mapped_bytes = setting("mapped", 0) * MIB,
                                           .cpus = (unsigned)setting("cpus", 4),
-                                          .has_caches = setting("caches", 1)});
+                                          .has_caches = setting("caches", 1),
+                                          .lacks_run_as = !setting("run_as", 1)});
     scenes[scene].play();
     print_meters();
     for (char **argument = arguments; *argument; argument++) {

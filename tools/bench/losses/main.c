@@ -4,6 +4,7 @@
  *
  *     region BYTES OBJECT   how many objects of that size a region holds
  *     source BYTES OBJECT   the same for a frame source
+ *     cached-region, cached-source   the same with caches for one CPU, in a tree that has them
  *     grow BUFFERS          the bytes that realloc copies for each byte of its buffers
  *     grow-malloc BUFFERS   the same with whichever malloc is preloaded
  */
@@ -50,9 +51,27 @@ static void start_on_source(size_t bytes)
     kh_kmalloc_init(&config);
 }
 
-static double count_objects(size_t bytes)
+#ifdef KHEAP_CACHE_H
+static uintptr_t enter(void *context, unsigned *cpu)
+{
+    (void)context;
+    return *cpu = 0;
+}
+
+static void leave(void *context, uintptr_t saved)
+{
+    (void)context;
+    (void)saved;
+}
+#endif
+
+static double count_objects(const char *workload, size_t bytes)
 {
     size_t count = 0;
+#ifdef KHEAP_CACHE_H
+    if (strstr(workload, "cached"))
+        kh_kmalloc_use_caches(&(struct kh_cpus){1, enter, leave});
+#endif
     while (kmalloc(bytes))
         count++;
     return (double)count;
@@ -77,13 +96,13 @@ static double grow(void *(*resize)(void *memory, size_t bytes), size_t count)
 
 static double run(const char *workload, size_t first, size_t second)
 {
-    if (strcmp(workload, "region") == 0) {
+    if (strstr(workload, "region")) {
         kh_pool_add_region(kh_kmalloc_init(NULL), memory, first);
-        return count_objects(second);
+        return count_objects(workload, second);
     }
-    if (strcmp(workload, "source") == 0) {
+    if (strstr(workload, "source")) {
         start_on_source(first);
-        return count_objects(second);
+        return count_objects(workload, second);
     }
     start_on_source(MEMORY_BYTES);
     return grow(strcmp(workload, "grow") == 0 ? krealloc : realloc, first);
