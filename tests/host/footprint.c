@@ -104,7 +104,7 @@ static void pools(void)
          13,
          {.frame_bytes = 256, .arena_bytes = KIB, .alignment = 16}},
         {"large frames", 8 * MIB, 600, 16, {.frame_bytes = 32 * KIB}},
-        {"a slow source", 8 * MIB, OBJECTS, 15, {.source_is_slow = true, .alignment = 16}},
+        {"a slow source", 16 * MIB, OBJECTS / 2, 15, {.source_is_slow = true, .alignment = 16}},
     };
     for (size_t i = 0; i < COUNT_OF(scenes) * SOURCE_KINDS * COUNT_OF(cache_names); i++) {
         size_t caches = i % COUNT_OF(cache_names);

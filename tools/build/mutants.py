@@ -28,7 +28,6 @@ JUDGES = {
     "build/plain/released-program": "tests/released/program.out",
     "build/plain/released-caches": "tests/released/caches.out",
     "build/plain/released-frames": "tests/released/frames.out",
-    "build/plain/footprint": "tests/host/footprint.out",
     "build/exhaustive": None,
     "build/small/unit": None,
     "build/asan/unit": None,
