@@ -49,12 +49,12 @@ static void audit_hole(struct audit *audit, size_t end, size_t bytes)
 {
     const struct kh_heap *heap = audit->heap;
     const struct recent_holes *recent = &heap->recent;
-    size_t slot = recent_locate(recent, end);
+    size_t entry = recent_locate(recent, end);
 
     expect(audit, heap->no_merge || !audit->after_hole);
     if (bytes == 0)
         return;
-    if (recent->ends[slot] == end && recent->bytes[slot] == bytes) {
+    if (recent->ends[entry] == end && recent->bytes[entry] == bytes) {
         audit->recent_holes++;
         return;
     }
@@ -62,21 +62,21 @@ static void audit_hole(struct audit *audit, size_t end, size_t bytes)
     finish_leaves_before(audit, leaf_of(position));
     audit->marks |= end_marks(position);
     audit->leaf_largest = kh_max(audit->leaf_largest, bytes);
-    for (; KH_SHORTCUTS && slot < RECENT_SLOTS; slot++)
-        expect(audit, size_code(bytes) <= recent->bounds[slot] || recent->ends[slot] == end);
+    for (; KH_SHORTCUTS && entry < RECENT_ENTRIES; entry++)
+        expect(audit, size_code(bytes) <= recent->bounds[entry] || recent->ends[entry] == end);
 }
 
 static void audit_recent(struct audit *audit)
 {
     const struct recent_holes *recent = &audit->heap->recent;
     size_t occupied = 0;
-    for (size_t slot = 0; slot < RECENT_SLOTS; slot++) {
-        occupied += recent->bytes[slot] != 0;
-        expect(audit, slot == 0 || (recent->ends[slot - 1] <= recent->ends[slot] &&
-                                    recent->bounds[slot - 1] <= recent->bounds[slot]));
+    for (size_t entry = 0; entry < RECENT_ENTRIES; entry++) {
+        occupied += recent->bytes[entry] != 0;
+        expect(audit, entry == 0 || (recent->ends[entry - 1] <= recent->ends[entry] &&
+                                     recent->bounds[entry - 1] <= recent->bounds[entry]));
     }
     expect(audit, occupied == audit->recent_holes);
-    expect(audit, recent->ends[TAIL_SLOT] == audit->heap->size);
+    expect(audit, recent->ends[TAIL_ENTRY] == audit->heap->size);
 }
 
 static void audit_run(struct audit *audit, struct run run)

@@ -13,7 +13,7 @@ static enum kh_status grow_to(struct kh_heap *heap, size_t size)
 {
     struct recent_holes *recent = &heap->recent;
     size_t old_size = heap->size;
-    size_t tail = recent->bytes[TAIL_SLOT];
+    size_t tail = recent->bytes[TAIL_ENTRY];
     uint32_t tag = *footer_before(heap->base + old_size);
     if (tag & TAG_USED ? tail != 0 : tag != tail || !hole_is_sound(heap, old_size, tail))
         return kh_heap_explain_damage(heap);
@@ -26,8 +26,8 @@ static enum kh_status grow_to(struct kh_heap *heap, size_t size)
     write_block(heap->base + start, size - start - OVERHEAD, TAG_FREE);
     *header_of(heap->base + size) = TAG_FENCE;
     heap->size = size;
-    recent->ends[TAIL_SLOT] = (uint32_t)size;
-    recent_resize(recent, TAIL_SLOT, size - start - OVERHEAD);
+    recent->ends[TAIL_ENTRY] = (uint32_t)size;
+    recent_resize(recent, TAIL_ENTRY, size - start - OVERHEAD);
     if (!merges && tail != 0) {
         add_hole(heap, old_size, tail);
         note_hole_end(heap, old_size);

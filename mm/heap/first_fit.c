@@ -11,9 +11,9 @@ static KH_OUTLINED void *keep_remainder_recent(struct kh_heap *heap, size_t want
                                                size_t bytes, void *payload)
 {
     struct recent_holes *recent = &heap->recent;
-    size_t slot = recent_locate(recent, end);
-    kh_heap_unindex_hole(heap, end, bytes - want - OVERHEAD, slot, bytes);
-    recent_lower_bounds(recent, slot - (recent->ends[slot] != end), size_code(want - GRANULE));
+    size_t entry = recent_locate(recent, end);
+    kh_heap_unindex_hole(heap, end, bytes - want - OVERHEAD, entry, bytes);
+    recent_lower_bounds(recent, entry - (recent->ends[entry] != end), size_code(want - GRANULE));
     return payload;
 }
 
@@ -34,27 +34,27 @@ static KH_OUTLINED void *cut_indexed(struct kh_heap *heap, size_t want, size_t e
 }
 
 /* `end` is that of the first indexed hole that holds `want`. */
-KH_INLINE void *cut_lower(struct kh_heap *heap, size_t want, size_t slot, size_t end)
+KH_INLINE void *cut_lower(struct kh_heap *heap, size_t want, size_t entry, size_t end)
 {
     if (KH_UNLIKELY(end == NO_HOLE))
         return kh_heap_refuse_damaged(heap);
-    if ((uint32_t)end <= heap->recent.ends[slot])
+    if ((uint32_t)end <= heap->recent.ends[entry])
         return cut_indexed(heap, want, end);
-    KH_ASSUME(slot < TAIL_SLOT);
-    recent_lower_bounds(&heap->recent, slot, size_code(want - GRANULE));
-    return cut_recent(heap, want, slot);
+    KH_ASSUME(entry < TAIL_ENTRY);
+    recent_lower_bounds(&heap->recent, entry, size_code(want - GRANULE));
+    return cut_recent(heap, want, entry);
 }
 
-static KH_OUTLINED void *search_large(struct kh_heap *heap, size_t want, size_t slot)
+static KH_OUTLINED void *search_large(struct kh_heap *heap, size_t want, size_t entry)
 {
-    return cut_lower(heap, want, slot, kh_index_first_large(&heap->index, heap->base, want));
+    return cut_lower(heap, want, entry, kh_index_first_large(&heap->index, heap->base, want));
 }
 
-KH_OUTLINED void *kh_heap_search(struct kh_heap *heap, size_t want, size_t slot)
+KH_OUTLINED void *kh_heap_search(struct kh_heap *heap, size_t want, size_t entry)
 {
     if (want >= LARGE_HOLE)
-        return search_large(heap, want, slot);
-    return cut_lower(heap, want, slot, index_first_small(&heap->index, heap->base, want));
+        return search_large(heap, want, entry);
+    return cut_lower(heap, want, entry, index_first_small(&heap->index, heap->base, want));
 }
 
 /* The search jumps here, so that its frame is off the stack while the index changes. */
@@ -71,9 +71,9 @@ static KH_NOINLINE void *cut_hole(struct kh_heap *heap, size_t end, size_t bytes
 
 void *kh_heap_first_fit(struct kh_heap *heap, size_t want)
 {
-    size_t slot = recent_first(&heap->recent, want);
-    size_t end = heap->recent.ends[slot];
-    size_t bytes = heap->recent.bytes[slot];
+    size_t entry = recent_first(&heap->recent, want);
+    size_t end = heap->recent.ends[entry];
+    size_t bytes = heap->recent.bytes[entry];
     if (index_has(&heap->index, want)) {
         size_t indexed = want < LARGE_HOLE ? index_first_small(&heap->index, heap->base, want)
                                            : kh_index_first_large(&heap->index, heap->base, want);

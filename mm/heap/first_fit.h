@@ -13,8 +13,8 @@
 #include "explain.h"
 #include "holes.h"
 
-/* First fit when the index has a hole for `want`, which may or may not lie below `slot`'s. */
-KH_PRIVATE void *kh_heap_search(struct kh_heap *heap, size_t want, size_t slot);
+/* First fit when the index has a hole for `want`, which may or may not lie below `entry`'s. */
+KH_PRIVATE void *kh_heap_search(struct kh_heap *heap, size_t want, size_t entry);
 
 /* First fit in the least code, for a build without KH_SHORTCUTS. `want` is not 0. */
 KH_PRIVATE void *kh_heap_first_fit(struct kh_heap *heap, size_t want);
@@ -26,28 +26,28 @@ KH_PRIVATE void *kh_heap_alloc_slowly(struct kh_heap *heap, size_t bytes);
 KH_PRIVATE void *kh_heap_alloc_with_lock(struct kh_heap *heap, size_t bytes);
 
 /* The hole's tags are checked first. That costs three instructions, and stops damage spreading. */
-KH_INLINE void *cut_recent(struct kh_heap *heap, size_t want, size_t slot)
+KH_INLINE void *cut_recent(struct kh_heap *heap, size_t want, size_t entry)
 {
-    size_t bytes = heap->recent.bytes[slot];
-    unsigned char *block = block_before(heap->base + heap->recent.ends[slot], bytes);
+    size_t bytes = heap->recent.bytes[entry];
+    unsigned char *block = block_before(heap->base + heap->recent.ends[entry], bytes);
     KH_FORGET(block);
     if (KH_UNLIKELY(*header_of(block) != (uint32_t)bytes) ||
         KH_UNLIKELY(*footer_of(block, bytes) != (uint32_t)bytes))
         return kh_heap_refuse_damaged(heap);
-    if (slot == TAIL_SLOT)
+    if (entry == TAIL_ENTRY)
         note_high_water(heap, heap->size - bytes + want);
-    recent_resize(&heap->recent, slot, write_remainder(block, bytes, want));
+    recent_resize(&heap->recent, entry, write_remainder(block, bytes, want));
     return hand_out(heap, block, want);
 }
 
-/* Whether the index must be searched. If only the slot's bound was loose, that is tightened. */
-KH_INLINE bool index_may_beat(struct kh_heap *heap, size_t want, size_t slot)
+/* Whether the index must be searched. If only the entry's bound was loose, that is tightened. */
+KH_INLINE bool index_may_beat(struct kh_heap *heap, size_t want, size_t entry)
 {
-    if ((uint8_t)size_code(want) > heap->recent.bounds[slot])
+    if ((uint8_t)size_code(want) > heap->recent.bounds[entry])
         return false;
     if (index_has(&heap->index, want))
         return true;
-    recent_lower_bounds(&heap->recent, slot, code_tree_max(&heap->index.codes));
+    recent_lower_bounds(&heap->recent, entry, code_tree_max(&heap->index.codes));
     return false;
 }
 
@@ -56,17 +56,17 @@ KH_INLINE void *first_fit(struct kh_heap *heap, size_t want)
 {
     if (!KH_SHORTCUTS)
         return kh_heap_first_fit(heap, want);
-    size_t slot = recent_first(&heap->recent, want);
-    if (slot != TAIL_SLOT) {
-        KH_FORGET(slot);
-        KH_ASSUME(slot < TAIL_SLOT);
-        return index_may_beat(heap, want, slot) ? kh_heap_search(heap, want, slot)
-                                                : cut_recent(heap, want, slot);
+    size_t entry = recent_first(&heap->recent, want);
+    if (entry != TAIL_ENTRY) {
+        KH_FORGET(entry);
+        KH_ASSUME(entry < TAIL_ENTRY);
+        return index_may_beat(heap, want, entry) ? kh_heap_search(heap, want, entry)
+                                                 : cut_recent(heap, want, entry);
     }
-    if (index_may_beat(heap, want, TAIL_SLOT))
-        return kh_heap_search(heap, want, TAIL_SLOT);
-    return heap->recent.bytes[TAIL_SLOT] >= (uint32_t)want ? cut_recent(heap, want, TAIL_SLOT)
-                                                           : NULL;
+    if (index_may_beat(heap, want, TAIL_ENTRY))
+        return kh_heap_search(heap, want, TAIL_ENTRY);
+    return heap->recent.bytes[TAIL_ENTRY] >= (uint32_t)want ? cut_recent(heap, want, TAIL_ENTRY)
+                                                            : NULL;
 }
 
 KH_INLINE void *heap_alloc(struct kh_heap *heap, size_t bytes)

@@ -19,15 +19,16 @@ struct hole {
 /* With the recent holes in the index, a search has only the tail to think of. */
 KH_PRIVATE void kh_heap_index_recent(struct kh_heap *heap);
 
-/* These are the slow halves of add_hole and change_hole. `slot` is where `end` was located. */
+/* These are the slow halves of add_hole and change_hole. `entry` is where `end` was located. */
 KH_PRIVATE enum kh_status kh_heap_make_recent(struct kh_heap *heap, size_t end, size_t bytes,
-                                              size_t slot);
+                                              size_t entry);
 KH_PRIVATE enum kh_status kh_heap_unindex_hole(struct kh_heap *heap, size_t end, size_t bytes,
-                                               size_t slot, size_t old_bytes);
+                                               size_t entry, size_t old_bytes);
 
-KH_INLINE bool is_recent(const struct kh_heap *heap, size_t slot, size_t end, size_t bytes)
+KH_INLINE bool is_recent(const struct kh_heap *heap, size_t entry, size_t end, size_t bytes)
 {
-    return heap->recent.ends[slot] == (uint32_t)end && heap->recent.bytes[slot] == (uint32_t)bytes;
+    return heap->recent.ends[entry] == (uint32_t)end &&
+           heap->recent.bytes[entry] == (uint32_t)bytes;
 }
 
 /*
@@ -37,21 +38,21 @@ KH_INLINE bool is_recent(const struct kh_heap *heap, size_t slot, size_t end, si
 KH_INLINE enum kh_status change_hole(struct kh_heap *heap, size_t end, size_t old_bytes,
                                      size_t bytes)
 {
-    size_t slot = recent_locate(&heap->recent, end);
-    if (!is_recent(heap, slot, end, old_bytes))
-        return kh_heap_unindex_hole(heap, end, bytes, slot, old_bytes);
-    recent_resize(&heap->recent, slot, bytes);
+    size_t entry = recent_locate(&heap->recent, end);
+    if (!is_recent(heap, entry, end, old_bytes))
+        return kh_heap_unindex_hole(heap, end, bytes, entry, old_bytes);
+    recent_resize(&heap->recent, entry, bytes);
     return KH_OK;
 }
 
-/* The same for a new hole, with a shortcut for a vacant slot. */
+/* The same for a new hole, with a shortcut for a vacant entry. */
 KH_INLINE enum kh_status add_hole(struct kh_heap *heap, size_t end, size_t bytes)
 {
-    size_t slot = recent_locate(&heap->recent, end);
-    if (heap->recent.bytes[slot] != 0 || slot == TAIL_SLOT)
-        return kh_heap_make_recent(heap, end, bytes, slot);
-    heap->recent.ends[slot] = (uint32_t)end;
-    recent_resize(&heap->recent, slot, bytes);
+    size_t entry = recent_locate(&heap->recent, end);
+    if (heap->recent.bytes[entry] != 0 || entry == TAIL_ENTRY)
+        return kh_heap_make_recent(heap, end, bytes, entry);
+    heap->recent.ends[entry] = (uint32_t)end;
+    recent_resize(&heap->recent, entry, bytes);
     return KH_OK;
 }
 
@@ -63,7 +64,7 @@ KH_INLINE bool hole_is_sound(const struct kh_heap *heap, size_t end, size_t byte
 
 KH_INLINE size_t hole_payload(const struct kh_heap *heap, size_t hole)
 {
-    return hole == heap->size ? heap->recent.bytes[TAIL_SLOT] : *footer_before(heap->base + hole);
+    return hole == heap->size ? heap->recent.bytes[TAIL_ENTRY] : *footer_before(heap->base + hole);
 }
 
 KH_INLINE size_t largest_hole(const struct kh_heap *heap)
@@ -72,8 +73,8 @@ KH_INLINE size_t largest_hole(const struct kh_heap *heap)
 #if KH_SHORTCUTS
 #pragma GCC unroll 8
 #endif
-    for (size_t slot = 0; slot < RECENT_SLOTS; slot++)
-        largest = kh_max(largest, heap->recent.bytes[slot]);
+    for (size_t entry = 0; entry < RECENT_ENTRIES; entry++)
+        largest = kh_max(largest, heap->recent.bytes[entry]);
     return largest;
 }
 

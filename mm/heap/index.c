@@ -34,7 +34,7 @@ KH_OUTLINED void kh_index_add_slow(struct hole_index *index, size_t leaf, size_t
 /* Marks the leaves of a group in which a large hole ends. */
 KH_INLINE uint64_t large_leaves(const struct hole_index *index, size_t group)
 {
-    size_t first = index->codes.first_slot + group * CODE_FANOUT;
+    size_t first = index->codes.first_leaf + group * CODE_FANOUT;
     return codes_at_least(code_family(index->codes.nodes, first), CODE_MAX);
 }
 

@@ -68,8 +68,8 @@ KH_ALWAYS_INLINE struct kh_heap *lay_out(unsigned char *memory, size_t bytes,
         kh_memset(heap->base, KH_HEAP_PAINT_BYTE, size);
     *footer_before(heap->base) = TAG_FENCE;
     *header_of(heap->base + size) = TAG_FENCE;
-    heap->recent.ends[TAIL_SLOT] = (uint32_t)size;
-    recent_resize(&heap->recent, TAIL_SLOT, size - OVERHEAD);
+    heap->recent.ends[TAIL_ENTRY] = (uint32_t)size;
+    recent_resize(&heap->recent, TAIL_ENTRY, size - OVERHEAD);
     write_block(heap->base, size - OVERHEAD, TAG_FREE);
     return heap;
 }

@@ -90,19 +90,20 @@ KH_ALWAYS_INLINE enum kh_status merge(struct kh_heap *heap, const struct used_bl
     if (at->before != 0) {
         *header_of(at->block) = 0; /* so that a second free cannot pass */
         size_t start = at->end - OVERHEAD - at->bytes;
-        size_t slot = recent_locate(recent, start);
+        size_t entry = recent_locate(recent, start);
         if (!KH_SHORTCUTS) {
             change_hole(heap, start, at->before - OVERHEAD, 0);
-        } else if (!is_recent(heap, slot, start, at->before - OVERHEAD)) {
+        } else if (!is_recent(heap, entry, start, at->before - OVERHEAD)) {
             return kh_heap_merge_indexed(heap, start, at->before, at->end, at->after);
-        } else if (at->after == 0 && (uint32_t)at->end < recent->ends[slot + 1]) {
-            /* The hole grows upwards past no other, so its slot and that slot's bound still do. */
+        } else if (at->after == 0 && (uint32_t)at->end < recent->ends[entry + 1]) {
+            /* The hole grows upwards past no other, so its entry and that entry's bound still do.
+             */
             write_block(first, bytes, TAG_FREE);
-            recent->ends[slot] = (uint32_t)at->end;
-            recent_resize(recent, slot, bytes);
+            recent->ends[entry] = (uint32_t)at->end;
+            recent_resize(recent, entry, bytes);
             return KH_OK;
         } else {
-            recent_resize(recent, slot, 0);
+            recent_resize(recent, entry, 0);
         }
     }
     return merge_next(heap, first, bytes, at->end, at->after);

@@ -39,7 +39,7 @@ void kh_sparse_init(struct kh_heap *heap, void *tables, const struct sparse_shap
         .runs = tables,
         .reporter = hooks,
     };
-    heap->recent.ends[TAIL_SLOT] = (uint32_t)heap->size;
+    heap->recent.ends[TAIL_ENTRY] = (uint32_t)heap->size;
     kh_index_init(&heap->index,
                   (unsigned char *)tables + run_table_bytes(shape->bytes, shape->page_shift),
                   heap->size, false);
@@ -91,9 +91,9 @@ struct hole kh_sparse_next_hole(const struct kh_heap *heap, size_t from, size_t 
     const struct recent_holes *recent = &heap->recent;
     size_t end = index_has(&heap->index, want) ? kh_index_next(&heap->index, heap->base, from, want)
                                                : NO_HOLE;
-    for (size_t slot = 0; slot < RECENT_SLOTS && recent->ends[slot] < end; slot++) {
-        if (recent->ends[slot] >= from && recent->bytes[slot] >= want)
-            end = recent->ends[slot];
+    for (size_t entry = 0; entry < RECENT_ENTRIES && recent->ends[entry] < end; entry++) {
+        if (recent->ends[entry] >= from && recent->bytes[entry] >= want)
+            end = recent->ends[entry];
     }
     if (end == NO_HOLE)
         return (struct hole){.end = NO_HOLE};

@@ -3,18 +3,18 @@
 
 void kh_extents_init(struct extents *extents, size_t frame_bytes)
 {
-    size_t records = (frame_bytes - sizeof(struct record_frame)) / sizeof(struct extent);
+    size_t records = (frame_bytes - sizeof(struct record_frame)) / sizeof(struct pool_extent);
     *extents = (struct extents){.frame_records = (uint32_t)records};
 }
 
-struct extent *kh_extents_find(const struct extents *extents, uintptr_t start, size_t bytes)
+struct pool_extent *kh_extents_find(const struct extents *extents, uintptr_t start, size_t bytes)
 {
-    struct extent *extent = extent_of(kh_avl_at_most(&extents->tree, start + (bytes - 1)));
+    struct pool_extent *extent = extent_of(kh_avl_at_most(&extents->tree, start + (bytes - 1)));
     return extent && extent_start(extent) + (extent->bytes - 1) >= start ? extent : NULL;
 }
 
-void kh_extents_link(struct extents *extents, struct extent *extent, uintptr_t start, size_t bytes,
-                     enum extent_kind kind)
+void kh_extents_link(struct extents *extents, struct pool_extent *extent, uintptr_t start,
+                     size_t bytes, enum extent_kind kind)
 {
     extent->node.key = start;
     extent->node.weight = kind == EXTENT_FREE ? bytes : 0;
@@ -25,7 +25,7 @@ void kh_extents_link(struct extents *extents, struct extent *extent, uintptr_t s
     kh_avl_insert(&extents->tree, &extent->node);
 }
 
-void kh_extent_reshape(struct extent *extent, uintptr_t start, size_t bytes)
+void kh_extent_reshape(struct pool_extent *extent, uintptr_t start, size_t bytes)
 {
     extent->node.key = start;
     extent->bytes = bytes;
@@ -33,7 +33,7 @@ void kh_extent_reshape(struct extent *extent, uintptr_t start, size_t bytes)
         avl_reweigh(&extent->node, bytes);
 }
 
-static struct extent *top_records(struct extents *extents)
+static struct pool_extent *top_records(struct extents *extents)
 {
     return extents->top ? extents->top->records : extents->built_in;
 }
@@ -56,21 +56,21 @@ bool kh_extents_have_record(const struct extents *extents)
     return extents->used < top_capacity(extents) || extents->empty;
 }
 
-struct extent *kh_extents_add(struct extents *extents, uintptr_t start, size_t bytes,
-                              enum extent_kind kind)
+struct pool_extent *kh_extents_add(struct extents *extents, uintptr_t start, size_t bytes,
+                                   enum extent_kind kind)
 {
     if (extents->used == top_capacity(extents)) {
         move_frame(&extents->empty, &extents->top);
         extents->used = 0;
     }
-    struct extent *extent = &top_records(extents)[extents->used++];
+    struct pool_extent *extent = &top_records(extents)[extents->used++];
     kh_extents_link(extents, extent, start, bytes, kind);
     return extent;
 }
 
-void kh_extents_remove(struct extents *extents, struct extent *extent)
+void kh_extents_remove(struct extents *extents, struct pool_extent *extent)
 {
-    struct extent *last = &top_records(extents)[--extents->used];
+    struct pool_extent *last = &top_records(extents)[--extents->used];
     kh_avl_remove(&extents->tree, &extent->node);
     if (extent != last) {
         *extent = *last;

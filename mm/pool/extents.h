@@ -20,7 +20,7 @@ enum extent_kind {
     EXTENT_RECORDS /* a frame of records */
 };
 
-struct extent {
+struct pool_extent {
     struct avl_node node; /* key: the start; weight: the bytes if it is free, else 0 */
     size_t bytes;
     uint32_t headroom; /* in frames: see large.h */
@@ -29,9 +29,9 @@ struct extent {
 };
 
 struct record_frame {
-    struct extent extent;
+    struct pool_extent extent;
     struct record_frame *below;
-    struct extent records[];
+    struct pool_extent records[];
 };
 
 struct extents {
@@ -40,26 +40,26 @@ struct extents {
     struct record_frame *empty; /* frames that are not in the stack */
     uint32_t used;              /* records in `top` */
     uint32_t frame_records;
-    struct extent built_in[BUILT_IN_RECORDS];
+    struct pool_extent built_in[BUILT_IN_RECORDS];
 };
 
 KH_PRIVATE void kh_extents_init(struct extents *extents, size_t frame_bytes);
 
 /* An extent that overlaps the `bytes` (1 or more) at `start`, or NULL. */
-KH_PRIVATE struct extent *kh_extents_find(const struct extents *extents, uintptr_t start,
-                                          size_t bytes);
+KH_PRIVATE struct pool_extent *kh_extents_find(const struct extents *extents, uintptr_t start,
+                                               size_t bytes);
 
 /* There must be a record to spare. */
-KH_PRIVATE struct extent *kh_extents_add(struct extents *extents, uintptr_t start, size_t bytes,
-                                         enum extent_kind kind);
-KH_PRIVATE void kh_extents_remove(struct extents *extents, struct extent *extent);
+KH_PRIVATE struct pool_extent *kh_extents_add(struct extents *extents, uintptr_t start,
+                                              size_t bytes, enum extent_kind kind);
+KH_PRIVATE void kh_extents_remove(struct extents *extents, struct pool_extent *extent);
 
 /* For a record that is the caller's own, and no part of the stack. */
-KH_PRIVATE void kh_extents_link(struct extents *extents, struct extent *extent, uintptr_t start,
-                                size_t bytes, enum extent_kind kind);
+KH_PRIVATE void kh_extents_link(struct extents *extents, struct pool_extent *extent,
+                                uintptr_t start, size_t bytes, enum extent_kind kind);
 
 /* The extent must keep its place in the order. */
-KH_PRIVATE void kh_extent_reshape(struct extent *extent, uintptr_t start, size_t bytes);
+KH_PRIVATE void kh_extent_reshape(struct pool_extent *extent, uintptr_t start, size_t bytes);
 
 KH_PRIVATE bool kh_extents_have_record(const struct extents *extents);
 KH_PRIVATE void kh_extents_add_frame(struct extents *extents, void *frame, size_t frame_bytes);
@@ -67,27 +67,27 @@ KH_PRIVATE void kh_extents_add_frame(struct extents *extents, void *frame, size_
 /* Takes out an empty frame, or gives NULL. `keeps_next` leaves one that the next record needs. */
 KH_PRIVATE void *kh_extents_take_frame(struct extents *extents, bool keeps_next);
 
-KH_INLINE struct extent *extent_of(struct avl_node *node)
+KH_INLINE struct pool_extent *extent_of(struct avl_node *node)
 {
-    return node ? KH_CONTAINER(node, struct extent, node) : NULL;
+    return node ? KH_CONTAINER(node, struct pool_extent, node) : NULL;
 }
 
-KH_INLINE uintptr_t extent_start(const struct extent *extent)
+KH_INLINE uintptr_t extent_start(const struct pool_extent *extent)
 {
     return (uintptr_t)extent->node.key;
 }
 
-KH_INLINE struct extent *extent_at(const struct extents *extents, uintptr_t address)
+KH_INLINE struct pool_extent *extent_at(const struct extents *extents, uintptr_t address)
 {
     return kh_extents_find(extents, address, 1);
 }
 
-KH_INLINE struct extent *first_extent(const struct extents *extents)
+KH_INLINE struct pool_extent *first_extent(const struct extents *extents)
 {
     return extent_of(avl_first(&extents->tree));
 }
 
-KH_INLINE struct extent *next_extent(struct extent *extent)
+KH_INLINE struct pool_extent *next_extent(struct pool_extent *extent)
 {
     return extent_of(kh_avl_neighbour(&extent->node, AVL_HIGHER));
 }

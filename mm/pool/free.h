@@ -24,7 +24,7 @@ KH_INLINE void free_in_arena(struct kh_pool *pool, struct arena *arena,
 /* The fast path is for a block in the arena that the hint names: see owner.h. */
 KH_INLINE enum kh_status pool_deallocate(struct kh_pool *pool, void *memory)
 {
-    struct arena *arena = *owner_slot(pool, (uintptr_t)memory);
+    struct arena *arena = *owner_bucket(pool, (uintptr_t)memory);
     struct used_block block;
     if (!KH_SHORTCUTS || KH_UNLIKELY(!sparse_find(&arena->heap, memory, &block)))
         return kh_pool_deallocate_slowly(pool, memory);

@@ -3,10 +3,10 @@
 
 #include "window.h"
 
-/* A window or an island lies within one slot of the owners. */
+/* A window or an island lies within one bucket of the owners. */
 void kh_pool_close_arena(struct kh_pool *pool, struct arena *arena)
 {
-    *owner_slot(pool, (uintptr_t)arena->node.key) = kh_no_arena();
+    *owner_bucket(pool, (uintptr_t)arena->node.key) = kh_no_arena();
     if (pool->idle_arena == arena)
         pool->idle_arena = NULL;
     kh_arenas_remove(&pool->arenas, arena);

@@ -68,8 +68,8 @@ struct kh_pool *kh_pool_init(void *control, size_t bytes, const struct kh_pool_c
     pool->most_small_bytes =
         kh_max(page, kh_min(quarter_window, allowed)) - sparse_bytes_for(0, pool->align_mask + 1);
     kh_extents_init(&pool->source.extents, frame);
-    for (size_t slot = 0; slot < OWNER_SLOTS; slot++)
-        pool->owners[slot] = kh_no_arena();
+    for (size_t bucket = 0; bucket < OWNER_BUCKETS; bucket++)
+        pool->owners[bucket] = kh_no_arena();
     return pool;
 }
 

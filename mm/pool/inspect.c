@@ -40,7 +40,7 @@ static void count_arena(struct kh_pool_stats *stats, struct arena *arena)
 }
 
 static void count_extent(const struct kh_pool *pool, struct kh_pool_stats *stats,
-                         const struct extent *extent)
+                         const struct pool_extent *extent)
 {
     if (extent->kind == EXTENT_LARGE) {
         stats->large_blocks++;
@@ -60,7 +60,7 @@ struct kh_pool_stats kh_pool_get_stats(struct kh_pool *pool)
     for (struct arena *arena = first_arena(&pool->arenas, EVERY_ARENA); arena;
          arena = next_arena(arena, EVERY_ARENA))
         count_arena(&stats, arena);
-    for (struct extent *extent = first_extent(&pool->source.extents); extent;
+    for (struct pool_extent *extent = first_extent(&pool->source.extents); extent;
          extent = next_extent(extent))
         count_extent(pool, &stats, extent);
     if (pool->caches.calls)
@@ -88,7 +88,7 @@ enum kh_status kh_pool_walk_blocks(struct kh_pool *pool, block_visitor *visit, v
     struct arena *arena = first_arena(&pool->arenas, EVERY_ARENA);
     for (; arena && walk.going && status == KH_OK; arena = next_arena(arena, EVERY_ARENA))
         status = kh_heap_walk_blocks(&arena->heap, relay_block, &walk);
-    struct extent *extent = first_extent(&pool->source.extents);
+    struct pool_extent *extent = first_extent(&pool->source.extents);
     for (; extent && walk.going && status == KH_OK; extent = next_extent(extent)) {
         struct kh_heap_block block = {(void *)extent_start(extent), SIZE_MAX,
                                       large_size(pool, extent), true, false};

@@ -26,22 +26,22 @@ void kh_pool_give_frames(struct kh_pool *pool, uintptr_t start, size_t bytes)
     kh_source_give(&pool->source, start, bytes);
 }
 
-static void set_headroom(struct kh_pool *pool, struct extent *block, size_t bytes)
+static void set_headroom(struct kh_pool *pool, struct pool_extent *block, size_t bytes)
 {
     block->headroom = (uint32_t)(bytes >> kh_lowest_bit(pool->source.frame_bytes));
     pool->may_have_headroom |= bytes != 0;
 }
 
-static struct extent *spare_record(const struct kh_pool *pool)
+static struct pool_extent *spare_record(const struct kh_pool *pool)
 {
     return extras_of(pool) ? &extras_of(pool)->spare_record : NULL;
 }
 
-struct extent *kh_pool_record_large(struct kh_pool *pool, uintptr_t start, size_t bytes,
-                                    size_t headroom_bytes)
+struct pool_extent *kh_pool_record_large(struct kh_pool *pool, uintptr_t start, size_t bytes,
+                                         size_t headroom_bytes)
 {
     struct extents *extents = &pool->source.extents;
-    struct extent *block = spare_record(pool);
+    struct pool_extent *block = spare_record(pool);
     if (kh_source_reserve_record(&pool->source)) {
         block = kh_extents_add(extents, start, bytes + headroom_bytes, EXTENT_LARGE);
     } else if (block && block->bytes == 0) {
@@ -56,8 +56,8 @@ struct extent *kh_pool_record_large(struct kh_pool *pool, uintptr_t start, size_
 }
 
 /* `bytes` comes from kh_source_size. The block goes first, so that no record takes its frames. */
-static struct extent *make_block(struct kh_pool *pool, size_t bytes, size_t headroom_bytes,
-                                 size_t alignment)
+static struct pool_extent *make_block(struct kh_pool *pool, size_t bytes, size_t headroom_bytes,
+                                      size_t alignment)
 {
     if (bytes == 0)
         return NULL;
@@ -68,7 +68,7 @@ static struct extent *make_block(struct kh_pool *pool, size_t bytes, size_t head
 
 void *kh_pool_alloc_large(struct kh_pool *pool, size_t bytes, size_t alignment)
 {
-    struct extent *block =
+    struct pool_extent *block =
         make_block(pool, kh_source_size(&pool->source, bytes, alignment), 0, alignment);
     return block ? (void *)extent_start(block) : NULL;
 }
@@ -80,14 +80,14 @@ void *kh_pool_alloc_growing(struct kh_pool *pool, size_t old_bytes, size_t bytes
     if (bytes <= old_bytes || bytes > roomy || !source_is_divisible(&pool->source))
         return NULL;
     bytes = kh_source_size(&pool->source, bytes, alignment);
-    struct extent *block = make_block(pool, bytes, roomy - bytes, alignment);
+    struct pool_extent *block = make_block(pool, bytes, roomy - bytes, alignment);
     if (!block)
         return NULL;
     block->is_growing = true;
     return (void *)extent_start(block);
 }
 
-void kh_pool_free_large(struct kh_pool *pool, struct extent *block)
+void kh_pool_free_large(struct kh_pool *pool, struct pool_extent *block)
 {
     uintptr_t start = extent_start(block);
     size_t bytes = block->bytes;
@@ -102,7 +102,7 @@ void kh_pool_free_large(struct kh_pool *pool, struct extent *block)
     kh_source_trim_records(&pool->source, true);
 }
 
-void kh_pool_cut_large(struct kh_pool *pool, struct extent *block, size_t bytes)
+void kh_pool_cut_large(struct kh_pool *pool, struct pool_extent *block, size_t bytes)
 {
     uintptr_t start = extent_start(block);
     size_t old_bytes = block->bytes;
@@ -111,7 +111,7 @@ void kh_pool_cut_large(struct kh_pool *pool, struct extent *block, size_t bytes)
     kh_source_give(&pool->source, start + bytes, old_bytes - bytes);
 }
 
-bool kh_pool_resize_large(struct kh_pool *pool, struct extent *block, size_t bytes)
+bool kh_pool_resize_large(struct kh_pool *pool, struct pool_extent *block, size_t bytes)
 {
     struct source *source = &pool->source;
     uintptr_t start = extent_start(block);

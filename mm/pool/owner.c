@@ -7,14 +7,15 @@
 /*
  * Returns the arena that an address lies in. If there is none, `extent` gets its extent, or NULL.
  */
-static struct arena *find_owner(struct kh_pool *pool, uintptr_t address, struct extent **extent)
+static struct arena *find_owner(struct kh_pool *pool, uintptr_t address,
+                                struct pool_extent **extent)
 {
     struct arena *arena = kh_window_with(pool, address, 1);
     *extent = arena ? NULL : extent_at(&pool->source.extents, address);
     if (!arena && !*extent)
         arena = kh_region_with(pool, address, 1);
     if (arena)
-        *owner_slot(pool, address) = arena;
+        *owner_bucket(pool, address) = arena;
     return arena;
 }
 
@@ -22,7 +23,7 @@ KH_OUTLINED enum kh_status kh_pool_look_up_slowly(struct kh_pool *pool, const vo
                                                   struct allocation *found)
 {
     uintptr_t address = (uintptr_t)memory;
-    struct extent *extent = NULL;
+    struct pool_extent *extent = NULL;
     *found = (struct allocation){.arena = NULL};
     if (!memory)
         return KH_OK;

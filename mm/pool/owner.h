@@ -13,7 +13,7 @@
 /* What a pointer turned out to be: a block in an arena, or a large block. */
 struct allocation {
     struct arena *arena;
-    struct extent *large;
+    struct pool_extent *large;
     struct used_block block;
 };
 
@@ -33,7 +33,7 @@ KH_INLINE size_t size_of(const struct kh_pool *pool, const struct allocation *fo
 KH_INLINE enum kh_status pool_look_up(struct kh_pool *pool, const void *memory,
                                       struct allocation *found)
 {
-    *found = (struct allocation){.arena = *owner_slot(pool, (uintptr_t)memory)};
+    *found = (struct allocation){.arena = *owner_bucket(pool, (uintptr_t)memory)};
     if (!KH_UNLIKELY(!sparse_find(&found->arena->heap, memory, &found->block))) {
         KH_ASSUME(found->arena != NULL);
         return KH_OK;

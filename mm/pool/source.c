@@ -10,9 +10,9 @@
 #define FEW_EXTENTS 2
 #define ALL_EXTENTS SIZE_MAX
 
-static struct extent *free_extent_at(const struct source *source, uintptr_t address)
+static struct pool_extent *free_extent_at(const struct source *source, uintptr_t address)
 {
-    struct extent *extent = extent_at(&source->extents, address);
+    struct pool_extent *extent = extent_at(&source->extents, address);
     return extent && extent->kind == EXTENT_FREE ? extent : NULL;
 }
 
@@ -38,8 +38,8 @@ static void add_free_extent(struct source *source, uintptr_t start, size_t bytes
 
 static void merge_free_extent(struct source *source, uintptr_t start, size_t bytes)
 {
-    struct extent *below = free_extent_at(source, start - 1);
-    struct extent *above = free_extent_at(source, start + bytes);
+    struct pool_extent *below = free_extent_at(source, start - 1);
+    struct pool_extent *above = free_extent_at(source, start + bytes);
     if (below) {
         kh_extent_reshape(below, extent_start(below),
                           below->bytes + bytes + (above ? above->bytes : 0));
@@ -53,7 +53,8 @@ static void merge_free_extent(struct source *source, uintptr_t start, size_t byt
 }
 
 /* Takes `bytes` out of a free extent, `gap` bytes into it. */
-static void *cut_free_extent(struct source *source, struct extent *extent, size_t gap, size_t bytes)
+static void *cut_free_extent(struct source *source, struct pool_extent *extent, size_t gap,
+                             size_t bytes)
 {
     uintptr_t start = extent_start(extent) + gap;
     size_t rest = extent->bytes - gap - bytes;
@@ -73,7 +74,7 @@ static void *reuse_free_extent(struct source *source, size_t bytes, size_t align
 {
     struct avl_node *node = avl_first_heavy(&source->extents.tree, bytes, NULL);
     for (size_t tried = 1; node; tried++) {
-        struct extent *extent = extent_of(node);
+        struct pool_extent *extent = extent_of(node);
         size_t gap = kh_padding(extent_start(extent), alignment);
         if (gap <= extent->bytes - bytes)
             return cut_free_extent(source, extent, gap, bytes);
@@ -140,7 +141,7 @@ bool kh_source_has_more_than(struct source *source, size_t bytes)
 
 bool kh_source_take_at(struct source *source, uintptr_t start, size_t bytes)
 {
-    struct extent *extent = free_extent_at(source, start);
+    struct pool_extent *extent = free_extent_at(source, start);
     if (extent)
         return extent->bytes >= bytes && cut_free_extent(source, extent, 0, bytes);
     if (!source->alloc_at || !source->alloc_at(source->context, (void *)start, bytes))

@@ -48,7 +48,8 @@ struct source_extras {
                     enum effort effort);
     bool (*low_memory)(struct source_extras *extras, size_t bytes);
     bool less_would_do; /* the pool says this of the call to `alloc_run` that is under way */
-    struct extent spare_record; /* for a large block that takes the last frame; unused if 0 bytes */
+    struct pool_extent
+        spare_record; /* for a large block that takes the last frame; unused if 0 bytes */
 };
 
 /* The size to take for `bytes`, which may be any number but 0. 0 if none is that large. */

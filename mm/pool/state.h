@@ -28,7 +28,7 @@
 
 #define LEAST_ARENA_BYTES ((size_t)1024)
 #define WINDOW_PAGES      64U
-#define OWNER_SLOTS       64U
+#define OWNER_BUCKETS     64U
 
 /*
  * The caches lie above the pool, which reaches them through this table. So a program that makes no
@@ -84,7 +84,7 @@ struct kh_pool {
     bool (*low_memory)(void *context, size_t bytes);
 
     /* These are owner.h's hints, by the number of the window that an address would lie in. */
-    struct arena *owners[OWNER_SLOTS];
+    struct arena *owners[OWNER_BUCKETS];
 };
 
 _Static_assert(sizeof(struct kh_pool) + 7 <= KH_POOL_CONTROL_BYTES, "the documented control size");
@@ -144,9 +144,9 @@ KH_INLINE size_t window_bytes(const struct kh_pool *pool)
     return (size_t)1 << pool->window_shift;
 }
 
-KH_INLINE struct arena **owner_slot(struct kh_pool *pool, uintptr_t address)
+KH_INLINE struct arena **owner_bucket(struct kh_pool *pool, uintptr_t address)
 {
-    return &pool->owners[(address >> pool->window_shift) % OWNER_SLOTS];
+    return &pool->owners[(address >> pool->window_shift) % OWNER_BUCKETS];
 }
 
 #endif

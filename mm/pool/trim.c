@@ -7,7 +7,8 @@
 static void trim_headroom(struct kh_pool *pool)
 {
     uintptr_t saved = pool_lock(pool);
-    struct extent *extent = pool->may_have_headroom ? first_extent(&pool->source.extents) : NULL;
+    struct pool_extent *extent =
+        pool->may_have_headroom ? first_extent(&pool->source.extents) : NULL;
     pool->may_have_headroom = false;
     while (extent) {
         uintptr_t start = extent_start(extent);

@@ -88,7 +88,7 @@ struct arena *kh_window_open(struct kh_pool *pool, uintptr_t address)
     window->lead = 0;
     window->kind = ARENA_WINDOW;
     kh_arenas_insert(&pool->arenas, window, key);
-    return *owner_slot(pool, address) = window;
+    return *owner_bucket(pool, address) = window;
 }
 
 /* The length of the lowest run of ones, which must start at bit 0 and not be all 64. */

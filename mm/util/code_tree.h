@@ -1,13 +1,13 @@
 /*
  * This is an eight-way tree of 7-bit codes, in which each node holds the largest code below it. It
- * finds the first slot with at least a given code. Siblings share a 64-bit word, so one add and one
+ * finds the first leaf with at least a given code. Siblings share a 64-bit word, so one add and one
  * mask compare all eight.
  *
  * Nodes are numbered level by level from 7, which puts every family on a word boundary:
  *
  *     7 | 8 .. 15 | 16 .. 79 | 80 .. 591 | ...      children of n: 8(n - 6) .. 8(n - 6) + 7
  *
- * `root` is the lowest node that covers every slot used so far. Nodes above it are not maintained,
+ * `root` is the lowest node that covers every leaf used so far. Nodes above it are not maintained,
  * so a large, lightly used tree is as quick as a small one. The root's parent and its next sibling
  * hold the largest code, which stops every climb without a test for the top.
  */
@@ -25,9 +25,9 @@
 
 struct code_tree {
     uint8_t *nodes;
-    uint32_t first_slot; /* the node of slot 0 */
+    uint32_t first_leaf; /* the node of leaf 0 */
     uint32_t root;
-    uint32_t reach; /* slots under root */
+    uint32_t reach; /* leaves under root */
 };
 
 KH_INLINE size_t code_first_child(size_t node)
@@ -101,18 +101,18 @@ KH_INLINE size_t code_family_max(const uint8_t *members, uint64_t family, size_t
     return known;
 }
 
-KH_INLINE size_t code_tree_first_slot(size_t slots)
+KH_INLINE size_t code_tree_first_leaf(size_t leaves)
 {
     size_t node = code_first_child(CODE_TOP);
-    for (size_t reach = CODE_FANOUT; reach < slots; reach *= CODE_FANOUT)
+    for (size_t reach = CODE_FANOUT; reach < leaves; reach *= CODE_FANOUT)
         node = code_first_child(node);
     return node;
 }
 
 /* A multiple of 8. */
-KH_INLINE size_t code_tree_bytes(size_t slots)
+KH_INLINE size_t code_tree_bytes(size_t leaves)
 {
-    return code_tree_first_slot(slots) + slots + kh_padding(slots, CODE_FANOUT);
+    return code_tree_first_leaf(leaves) + leaves + kh_padding(leaves, CODE_FANOUT);
 }
 
 KH_INLINE void code_tree_set_root(struct code_tree *tree, size_t root)
@@ -122,12 +122,12 @@ KH_INLINE void code_tree_set_root(struct code_tree *tree, size_t root)
 }
 
 /* `memory` is zeroed and 8-aligned. */
-KH_INLINE void code_tree_init(struct code_tree *tree, void *memory, size_t slots)
+KH_INLINE void code_tree_init(struct code_tree *tree, void *memory, size_t leaves)
 {
     tree->nodes = memory;
-    tree->first_slot = (uint32_t)code_tree_first_slot(slots);
+    tree->first_leaf = (uint32_t)code_tree_first_leaf(leaves);
     tree->reach = CODE_FANOUT;
-    code_tree_set_root(tree, code_parent(tree->first_slot));
+    code_tree_set_root(tree, code_parent(tree->first_leaf));
 }
 
 KH_INLINE size_t code_tree_max(const struct code_tree *tree)
@@ -135,15 +135,15 @@ KH_INLINE size_t code_tree_max(const struct code_tree *tree)
     return tree->nodes[tree->root];
 }
 
-KH_INLINE size_t code_tree_get(const struct code_tree *tree, size_t slot)
+KH_INLINE size_t code_tree_get(const struct code_tree *tree, size_t leaf)
 {
-    return tree->nodes[tree->first_slot + slot];
+    return tree->nodes[tree->first_leaf + leaf];
 }
 
-/* Must precede the first raise of `slot`. */
-KH_INLINE void code_tree_cover(struct code_tree *tree, size_t slot)
+/* Must precede the first raise of `leaf`. */
+KH_INLINE void code_tree_cover(struct code_tree *tree, size_t leaf)
 {
-    for (; slot >= tree->reach; tree->reach *= CODE_FANOUT) {
+    for (; leaf >= tree->reach; tree->reach *= CODE_FANOUT) {
         size_t old = tree->root;
         tree->nodes[old ^ 1] = 0;
         tree->nodes[code_parent(old)] = tree->nodes[old];
@@ -151,20 +151,20 @@ KH_INLINE void code_tree_cover(struct code_tree *tree, size_t slot)
     }
 }
 
-/* Makes the slot's code at least `code`. */
-KH_INLINE void code_tree_raise(struct code_tree *tree, size_t slot, size_t code)
+/* Makes the leaf's code at least `code`. */
+KH_INLINE void code_tree_raise(struct code_tree *tree, size_t leaf, size_t code)
 {
     uint8_t *nodes = tree->nodes;
-    for (size_t node = tree->first_slot + slot; nodes[node] < (uint8_t)code;
+    for (size_t node = tree->first_leaf + leaf; nodes[node] < (uint8_t)code;
          node = code_parent(node))
         nodes[node] = (uint8_t)code;
 }
 
-/* Makes the slot's code at most `code`. */
-KH_INLINE void code_tree_lower(struct code_tree *tree, size_t slot, size_t code)
+/* Makes the leaf's code at most `code`. */
+KH_INLINE void code_tree_lower(struct code_tree *tree, size_t leaf, size_t code)
 {
     uint8_t *nodes = tree->nodes;
-    size_t node = tree->first_slot + slot;
+    size_t node = tree->first_leaf + leaf;
     size_t old = nodes[node];
     if (code >= old)
         return;
@@ -179,13 +179,13 @@ KH_INLINE void code_tree_lower(struct code_tree *tree, size_t slot, size_t code)
 }
 
 /*
- * The first slot under `node` with at least `code`. There must be one. A mark's bit number is eight
+ * The first leaf under `node` with at least `code`. There must be one. A mark's bit number is eight
  * times its child's number plus 7, so it scales straight into the position of the next family.
  */
 KH_INLINE size_t code_tree_descend(const struct code_tree *tree, size_t node, size_t code)
 {
     size_t family = code_first_child(node);
-    size_t bottom = code_first_child(tree->first_slot);
+    size_t bottom = code_first_child(tree->first_leaf);
     do {
         size_t bit = kh_lowest_bit(codes_at_least(code_family(tree->nodes, family), code));
         family = code_first_child(family) + bit - 7;
@@ -193,12 +193,12 @@ KH_INLINE size_t code_tree_descend(const struct code_tree *tree, size_t node, si
     return (family - bottom) / CODE_FANOUT;
 }
 
-/* The first slot from `slot` on with at least `code` (1 or more), or CODE_NONE. */
-KH_INLINE size_t code_tree_next(const struct code_tree *tree, size_t slot, size_t code)
+/* The first leaf from `leaf` on with at least `code` (1 or more), or CODE_NONE. */
+KH_INLINE size_t code_tree_next(const struct code_tree *tree, size_t leaf, size_t code)
 {
-    if (slot >= tree->reach)
+    if (leaf >= tree->reach)
         return CODE_NONE;
-    size_t node = tree->first_slot + slot;
+    size_t node = tree->first_leaf + leaf;
     uint64_t eligible = UINT64_MAX;
     for (; node != tree->root; node = code_parent(node), eligible = UINT64_MAX << 8) {
         size_t first = node - node % CODE_FANOUT;
@@ -206,18 +206,18 @@ KH_INLINE size_t code_tree_next(const struct code_tree *tree, size_t slot, size_
         marks &= eligible << (node - first) * 8;
         if (marks) {
             node = first + first_marked(marks);
-            return node < tree->first_slot ? code_tree_descend(tree, node, code)
-                                           : node - tree->first_slot;
+            return node < tree->first_leaf ? code_tree_descend(tree, node, code)
+                                           : node - tree->first_leaf;
         }
     }
     return CODE_NONE;
 }
 
-/* Whether every node above the first `slots` slots is the largest of its children. */
-KH_INLINE bool code_tree_is_sound(const struct code_tree *tree, size_t slots)
+/* Whether every node above the first `leaves` leaves is the largest of its children. */
+KH_INLINE bool code_tree_is_sound(const struct code_tree *tree, size_t leaves)
 {
-    size_t count = kh_min(slots, tree->reach);
-    for (size_t first = tree->first_slot; first != tree->root; first = code_parent(first)) {
+    size_t count = kh_min(leaves, tree->reach);
+    for (size_t first = tree->first_leaf; first != tree->root; first = code_parent(first)) {
         count = (count + CODE_FANOUT - 1) / CODE_FANOUT;
         for (size_t i = 0; i < count * CODE_FANOUT; i += CODE_FANOUT) {
             size_t largest = 0;

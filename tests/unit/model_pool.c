@@ -51,7 +51,7 @@ static bool add_to_census(void *context, const struct kh_heap_block *block)
 static size_t free_outside_arenas(const struct kh_pool *pool)
 {
     size_t bytes = 0;
-    for (struct extent *at = first_extent(&pool->source.extents); at; at = next_extent(at))
+    for (struct pool_extent *at = first_extent(&pool->source.extents); at; at = next_extent(at))
         bytes += at->kind == EXTENT_FREE ? at->bytes : at->bytes - large_size(pool, at);
     return bytes;
 }

@@ -177,11 +177,11 @@ static void the_checker_sees_wrong_metadata(void)
     unsigned char *const fields[] = {
         (void *)&index->ends[0],
         (void *)&index->ends[leaf_count(index) - 1],
-        &index->codes.nodes[index->codes.first_slot],
+        &index->codes.nodes[index->codes.first_leaf],
         &index->codes.nodes[index->codes.root],
-        (void *)&index->large.nodes[index->large.first_slot],
-        (void *)&control->recent.ends[TAIL_SLOT],
-        (void *)&control->recent.bytes[TAIL_SLOT],
+        (void *)&index->large.nodes[index->large.first_leaf],
+        (void *)&control->recent.ends[TAIL_ENTRY],
+        (void *)&control->recent.bytes[TAIL_ENTRY],
         (void *)&control->recent.bytes[0],
         (void *)&control->below_peak,
         (void *)&control->used_blocks,
@@ -210,7 +210,7 @@ static void the_checker_sees_every_wrong_node(void)
     CHECK(!kh_heap_alloc_aligned(heap, 1 << 20, 64) && kh_heap_check(heap) == KH_OK);
 
     for (size_t leaf = 0; leaf < leaf_count(index); leaf++) {
-        for (size_t node = index->codes.first_slot + leaf; node >= index->codes.root;
+        for (size_t node = index->codes.first_leaf + leaf; node >= index->codes.root;
              node = code_parent(node)) {
             index->codes.nodes[node] ^= 1;
             CHECK_EQUAL(kh_heap_check(heap), KH_DAMAGED_INDEX);
@@ -218,7 +218,7 @@ static void the_checker_sees_every_wrong_node(void)
             if (node == index->codes.root)
                 break;
         }
-        for (size_t node = index->large.first_slot + leaf / 8; node >= index->large.root;
+        for (size_t node = index->large.first_leaf + leaf / 8; node >= index->large.root;
              node /= 2) {
             index->large.nodes[node] ^= 8;
             CHECK_EQUAL(kh_heap_check(heap), KH_DAMAGED_INDEX);

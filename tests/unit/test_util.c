@@ -9,10 +9,10 @@
 #include "lib/random.h"
 #include "unit/harness.h"
 
-#define MOST_SLOTS 600
+#define MOST_LEAVES 600
 
 /* Each side of the counts at which a tree gains a level. */
-static const uint32_t slot_counts[] = {1, 2, 3, 8, 9, 63, 64, 65, 512, 513, MOST_SLOTS};
+static const uint32_t leaf_counts[] = {1, 2, 3, 8, 9, 63, 64, 65, 512, 513, MOST_LEAVES};
 
 static void check_bits_of(uint64_t word)
 {
@@ -43,24 +43,24 @@ static void bits_are_counted_wherever_they_lie(void)
     CHECK(!kh_is_power_of_two(0) && kh_count_bits(0) == 0);
 }
 
-/* The first slot from `slot` on with at least `least`, or SIZE_MAX. */
-static size_t first_with(const uint32_t *values, size_t count, size_t slot, size_t least)
+/* The first leaf from `leaf` on with at least `least`, or SIZE_MAX. */
+static size_t first_with(const uint32_t *values, size_t count, size_t leaf, size_t least)
 {
-    while (slot < count && values[slot] < least)
-        slot++;
-    return slot < count ? slot : SIZE_MAX;
+    while (leaf < count && values[leaf] < least)
+        leaf++;
+    return leaf < count ? leaf : SIZE_MAX;
 }
 
 static size_t largest_of(const uint32_t *values, size_t count)
 {
     size_t largest = 0;
-    for (size_t slot = 0; slot < count; slot++)
-        largest = MAX(largest, values[slot]);
+    for (size_t leaf = 0; leaf < count; leaf++)
+        largest = MAX(largest, values[leaf]);
     return largest;
 }
 
-/* The slots in use spread from the lowest, so that a tree's root has to rise step by step. */
-static size_t slot_at_step(struct random *dice, uint32_t count, uint32_t step)
+/* The leaves in use spread from the lowest, so that a tree's root has to rise step by step. */
+static size_t leaf_at_step(struct random *dice, uint32_t count, uint32_t step)
 {
     return random_below(dice, MIN(count, 1 + step / 2));
 }
@@ -72,20 +72,20 @@ static void check_code_tree(uint32_t count)
     struct code_tree tree;
     size_t bytes = code_tree_bytes(count);
     code_tree_init(&tree, test_zeroed_memory(bytes), count);
-    for (uint32_t step = 0; step < 3 * MOST_SLOTS; step++) {
-        size_t slot = slot_at_step(&dice, count, step);
-        codes[slot] = random_below(&dice, (CODE_MAX + 1) >> step % 7);
-        code_tree_cover(&tree, slot);
-        code_tree_raise(&tree, slot, codes[slot]);
-        code_tree_lower(&tree, slot, codes[slot]);
-        CHECK(code_tree_get(&tree, slot) == codes[slot] && code_tree_is_sound(&tree, count));
+    for (uint32_t step = 0; step < 3 * MOST_LEAVES; step++) {
+        size_t leaf = leaf_at_step(&dice, count, step);
+        codes[leaf] = random_below(&dice, (CODE_MAX + 1) >> step % 7);
+        code_tree_cover(&tree, leaf);
+        code_tree_raise(&tree, leaf, codes[leaf]);
+        code_tree_lower(&tree, leaf, codes[leaf]);
+        CHECK(code_tree_get(&tree, leaf) == codes[leaf] && code_tree_is_sound(&tree, count));
         CHECK_EQUAL(code_tree_max(&tree), largest_of(codes, count));
 
         size_t from = random_below(&dice, count);
         size_t least = 1 + random_below(&dice, CODE_MAX);
         CHECK_EQUAL(code_tree_next(&tree, from, least), first_with(codes, count, from, least));
 
-        uint8_t *parent = &tree.nodes[code_parent(tree.first_slot + slot)];
+        uint8_t *parent = &tree.nodes[code_parent(tree.first_leaf + leaf)];
         *parent ^= 1;
         CHECK(!code_tree_is_sound(&tree, count));
         *parent ^= 1;
@@ -100,19 +100,19 @@ static void check_max_tree(uint32_t count)
     struct max_tree tree;
     size_t bytes = max_tree_bytes(count);
     max_tree_init(&tree, test_zeroed_memory(bytes), count);
-    for (uint32_t step = 0; step < 3 * MOST_SLOTS; step++) {
-        size_t slot = slot_at_step(&dice, count, step);
-        sizes[slot] = random_below(&dice, 256 >> step % 7);
-        max_tree_raise(&tree, slot, sizes[slot]);
-        max_tree_lower(&tree, slot, sizes[slot]);
-        CHECK(max_tree_get(&tree, slot) == sizes[slot] && max_tree_is_sound(&tree, count));
+    for (uint32_t step = 0; step < 3 * MOST_LEAVES; step++) {
+        size_t leaf = leaf_at_step(&dice, count, step);
+        sizes[leaf] = random_below(&dice, 256 >> step % 7);
+        max_tree_raise(&tree, leaf, sizes[leaf]);
+        max_tree_lower(&tree, leaf, sizes[leaf]);
+        CHECK(max_tree_get(&tree, leaf) == sizes[leaf] && max_tree_is_sound(&tree, count));
         CHECK_EQUAL(max_tree_max(&tree), largest_of(sizes, count));
 
         size_t from = random_below(&dice, count);
         size_t least = 1 + random_below(&dice, 255);
         CHECK_EQUAL(max_tree_next(&tree, from, least), first_with(sizes, count, from, least));
 
-        size_t parent = (tree.first_slot + slot) / 2;
+        size_t parent = (tree.first_leaf + leaf) / 2;
         tree.nodes[parent] ^= 1;
         CHECK(parent < tree.root || !max_tree_is_sound(&tree, count));
         tree.nodes[parent] ^= 1;
@@ -122,14 +122,14 @@ static void check_max_tree(uint32_t count)
 
 static void the_code_tree_finds_what_a_scan_does(void)
 {
-    for (size_t i = 0; i < COUNT_OF(slot_counts); i++)
-        check_code_tree(slot_counts[i]);
+    for (size_t i = 0; i < COUNT_OF(leaf_counts); i++)
+        check_code_tree(leaf_counts[i]);
 }
 
 static void the_tree_of_sizes_finds_what_a_scan_does(void)
 {
-    for (size_t i = 0; i < COUNT_OF(slot_counts); i++)
-        check_max_tree(slot_counts[i]);
+    for (size_t i = 0; i < COUNT_OF(leaf_counts); i++)
+        check_max_tree(leaf_counts[i]);
 }
 
 static size_t first_digit_node(const struct digit_tree *tree, uint32_t value, size_t number)
