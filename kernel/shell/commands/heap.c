@@ -1,6 +1,7 @@
 /* The everyday commands on a tagged heap. */
 #include "lib/string.h"
 #include "shell/commands/handlers.h"
+#include "shell/heap/walk.h"
 
 #define SHOW_BATCH 256 /* words */
 

@@ -2,6 +2,7 @@
 #include "shell/formats/format.h"
 
 #include "lib/string.h"
+#include "shell/heap/walk.h"
 #include "shell/platform.h"
 
 void format_leave(struct script *script)

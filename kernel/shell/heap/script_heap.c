@@ -3,6 +3,7 @@
 
 #include "shell/platform.h"
 
+#define BLOCK_TAG_BYTES     (2 * KH_HEAP_TAG_BYTES)
 #define MOST_BLOCK_OVERHEAD 16 /* tags and rounding */
 #define FEW_FREED_OBJECTS   100
 
@@ -54,6 +55,16 @@ static uintptr_t act_on(struct script_heap *heap, const struct object *object)
     heap->acting_id = object->id;
     heap->errors->used_kmalloc |= !heap->own;
     return script_site(heap->errors->line, object->id);
+}
+
+struct extent heap_extent(const struct script_heap *heap, const struct kh_heap_block *block,
+                          uint64_t owner)
+{
+    uintptr_t payload = (uintptr_t)block->payload;
+    if (block->offset == SIZE_MAX)
+        return (struct extent){payload, block->bytes, block->used, owner, 0, block->is_slot};
+    return (struct extent){payload - KH_HEAP_TAG_BYTES - (uintptr_t)heap->blocks,
+                           block->bytes + BLOCK_TAG_BYTES, block->used, owner, BLOCK_TAG_BYTES};
 }
 
 /*

@@ -92,8 +92,7 @@ bool heap_check(struct script_heap *heap);
 /* Tells the events about the live objects on kmalloc, whose other blocks are not a script's. */
 void heap_announce_objects(struct script_heap *heap);
 
-/* heap_walk.c: a view's `walk`, and a heap's block as an extent. */
-bool heap_walk(const struct view *view, bool with_owners, extent_visitor *visit, void *context);
+/* One of its blocks, as views and events show it. */
 struct extent heap_extent(const struct script_heap *heap, const struct kh_heap_block *block,
                           uint64_t owner);
 

@@ -1,8 +1,7 @@
 /* A script heap's blocks, with the ids of the objects in them. */
-#include "shell/heap/script_heap.h"
-#include "shell/platform.h"
+#include "shell/heap/walk.h"
 
-#define BLOCK_TAG_BYTES (2 * KH_HEAP_TAG_BYTES)
+#include "shell/platform.h"
 
 struct heap_walk {
     struct script_heap *heap;
@@ -12,16 +11,6 @@ struct heap_walk {
     extent_visitor *visit;
     void *context;
 };
-
-struct extent heap_extent(const struct script_heap *heap, const struct kh_heap_block *block,
-                          uint64_t owner)
-{
-    uintptr_t payload = (uintptr_t)block->payload;
-    if (block->offset == SIZE_MAX)
-        return (struct extent){payload, block->bytes, block->used, owner, 0, block->is_slot};
-    return (struct extent){payload - KH_HEAP_TAG_BYTES - (uintptr_t)heap->blocks,
-                           block->bytes + BLOCK_TAG_BYTES, block->used, owner, BLOCK_TAG_BYTES};
-}
 
 static void note_owner(struct heap_walk *walk, const void *payload, uint32_t id)
 {
