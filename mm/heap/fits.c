@@ -7,7 +7,7 @@
 
 static size_t next_fit(const struct kh_heap *heap, const struct placing *request)
 {
-    size_t hole = kh_heap_next_hole(heap, heap->rover, request->want, request);
+    size_t hole = kh_heap_next_hole(heap, standalone(heap)->rover, request->want, request);
     return hole != NO_HOLE ? hole : kh_heap_next_hole(heap, FROM_START, request->want, request);
 }
 

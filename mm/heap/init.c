@@ -57,6 +57,7 @@ KH_ALWAYS_INLINE struct kh_heap *lay_out(unsigned char *memory, size_t bytes,
     kh_memset(metadata, 0, needed);
     metadata += kh_padding((uintptr_t)metadata, GRANULE);
     struct kh_heap *heap = (struct kh_heap *)(void *)metadata;
+    heap->is_standalone = true;
     heap->reporter = own_hooks(heap);
     heap->base = memory + skip;
     heap->size = size;
@@ -135,7 +136,7 @@ struct kh_heap *kh_heap_init_with(void *memory, size_t bytes, const struct kh_he
 
     standalone(heap)->changed = options->changed;
     heap->announces = options->changed != NULL;
-    heap->fit = (uint8_t)options->fit;
+    heap->fit = options->fit & 3U;
     heap->no_merge = options->no_merge;
     heap->paint = options->paint;
     heap->has_lock_or_options = true;

@@ -24,7 +24,7 @@ struct kh_heap_stats kh_heap_get_stats(struct kh_heap *heap)
         .used_bytes = used_bytes(heap),
         .free_bytes = heap->size - used_bytes(heap),
         .peak_used_bytes = heap->peak_used_bytes,
-        .high_water = heap->high_water,
+        .high_water = standalone(heap)->high_water,
         .largest_free = largest_hole(heap),
         .used_blocks = heap->used_blocks,
     };

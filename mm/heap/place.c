@@ -56,8 +56,10 @@ void *kh_heap_cut_aligned(struct kh_heap *heap, size_t hole, const struct placin
         write_block(base + start, gap - OVERHEAD, TAG_FREE);
         change_hole(heap, start + gap, 0, gap - OVERHEAD);
     }
-    heap->rover = (uint32_t)(start + gap + OVERHEAD + request->want);
-    note_high_water(heap, heap->rover);
+    size_t end = start + gap + OVERHEAD + request->want;
+    if (heap->fit == KH_NEXT_FIT)
+        standalone(heap)->rover = (uint32_t)end;
+    note_high_water(heap, end);
     void *payload = hand_out(heap, block, request->want);
     announce(heap, start, hole);
     return payload;

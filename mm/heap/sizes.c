@@ -44,7 +44,8 @@ static bool open_sizes(const struct kh_heap *heap, struct sizes *sizes)
     size_t bytes = kh_sizes_bytes(leaves);
     uintptr_t end = (uintptr_t)heap;
     if (heap->sizes_place != SIZES_APART) {
-        if (!is_indexed_by_size(heap) || heap->size - heap->high_water < bytes + OVERHEAD)
+        if (!is_indexed_by_size(heap) ||
+            heap->size - standalone(heap)->high_water < bytes + OVERHEAD)
             return false;
         end = (uintptr_t)footer_before(heap->base + heap->size);
     }

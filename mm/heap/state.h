@@ -53,7 +53,8 @@ enum sizes_place {
 struct kh_heap {
     struct recent_holes recent;
     bool has_lock_or_options;
-    uint8_t fit;
+    unsigned fit : 2;
+    bool is_standalone : 1;
     union {
         uint8_t page_shift; /* of a sparse heap */
         uint8_t last_keys;  /* if it can be extended: 1 + the keys it may use in its last leaf */
@@ -70,9 +71,7 @@ struct kh_heap {
     uint32_t align_mask; /* payload alignment - 1 */
     uint32_t peak_used_bytes;
     uint32_t below_peak; /* the bytes in use are the peak less this */
-    uint32_t high_water;
     uint32_t used_blocks;
-    uint32_t rover;   /* next fit resumes at the first hole that ends above this */
     struct run *runs; /* by page, if the heap is sparse; else NULL, and it is one run */
     struct hole_index index;
     const struct kh_hooks *reporter; /* its own hooks, or its pool's */
@@ -81,6 +80,8 @@ struct kh_heap {
 /* A heap that is not a pool's has more. Only such a heap may be given to a public call. */
 struct standalone_heap {
     struct kh_heap heap;
+    uint32_t high_water;
+    uint32_t rover; /* next fit resumes at the first hole that ends above this */
     const struct option_calls *options; /* used only if `has_lock_or_options` */
     struct kh_hooks hooks;
     void (*changed)(void *context, const struct kh_heap_block *block);
@@ -161,8 +162,8 @@ KH_INLINE void count_used(struct kh_heap *heap, size_t more_bytes)
 
 KH_INLINE void note_high_water(struct kh_heap *heap, size_t end)
 {
-    if ((uint32_t)end > heap->high_water)
-        heap->high_water = (uint32_t)end;
+    if (heap->is_standalone && (uint32_t)end > standalone(heap)->high_water)
+        standalone(heap)->high_water = (uint32_t)end;
 }
 
 KH_INLINE void *hand_out(struct kh_heap *heap, unsigned char *block, size_t bytes)
