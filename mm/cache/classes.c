@@ -214,7 +214,7 @@ KH_INLINE void copy_words(void *to, const void *from, size_t bytes)
     target[1] = source[1];
     for (size_t i = 2; i * 8 < bytes; i++) {
         uint64_t word = source[i];
-        KH_FORGET(word);
+        KH_FORGET(word); /* or the loop could become a call */
         target[i] = word;
     }
 }

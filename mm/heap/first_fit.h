@@ -30,7 +30,7 @@ KH_INLINE void *cut_recent(struct kh_heap *heap, size_t want, size_t entry)
 {
     size_t bytes = heap->recent.bytes[entry];
     unsigned char *block = block_before(heap->base + heap->recent.ends[entry], bytes);
-    KH_FORGET(block);
+    KH_FORGET(block); /* or its address would be worked out again from the parts */
     if (KH_UNLIKELY(*header_of(block) != (uint32_t)bytes) ||
         KH_UNLIKELY(*footer_of(block, bytes) != (uint32_t)bytes))
         return kh_heap_refuse_damaged(heap);
@@ -58,7 +58,7 @@ KH_INLINE void *first_fit(struct kh_heap *heap, size_t want)
         return kh_heap_first_fit(heap, want);
     size_t entry = recent_first(&heap->recent, want);
     if (entry != TAIL_ENTRY) {
-        KH_FORGET(entry);
+        KH_FORGET(entry); /* or the work below would be moved ahead of the search */
         KH_ASSUME(entry < TAIL_ENTRY);
         return index_may_beat(heap, want, entry) ? kh_heap_search(heap, want, entry)
                                                  : cut_recent(heap, want, entry);

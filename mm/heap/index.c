@@ -95,7 +95,13 @@ static size_t next_leaf(const struct hole_index *index, size_t leaf, size_t want
     return code_tree_next(&index->codes, leaf, size_code(want));
 }
 
-/* Drops the ends before `position`, which is in the cursor's leaf. Marks that touch are pairs. */
+/*
+ * Drops the ends before `position`, which is in the cursor's leaf. Marks that touch are pairs, so
+ * counting from the start of a run of them tells which half of its pair a mark is. Take bits 6 and
+ * 7, an end at key 13. From key 13, `own` is both, and both stay. From key 14, `own` is bit 7,
+ * which ends a pair, so it goes too. With bit 6 alone, an end at key 12, key 13 finds half of
+ * `own`: it goes.
+ */
 static void skip_ends_before(struct leaf_cursor *cursor, uint64_t position)
 {
     uint64_t own = end_marks(position);

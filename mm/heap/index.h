@@ -17,6 +17,12 @@
  * its leaf. A second tree (max_tree.h) has the exact size of the largest in each group of eight
  * leaves.
  *
+ * For example, take holes of 40 and 200 bytes that end at offsets 1,056 and 1,304, which are
+ * granules 6 and 37 of leaf 1. Its word has bit 3, and bits 18 and 19, and its code is 25. A
+ * request for 64 bytes descends the tree to the first leaf whose code is 8 or more. If that is leaf
+ * 1, the marks give the end 1,056, whose footer says 40, and then 1,304, whose footer says 200.
+ * That fits.
+ *
  * Both trees are always exact, so a search never has to turn back. That is what bounds every call.
  * If sizes were lowered lazily, one call could inherit any amount of work from the others.
  */
@@ -80,7 +86,10 @@ KH_INLINE size_t size_code(size_t bytes)
     return kh_min(bytes, LARGE_HOLE) / GRANULE;
 }
 
-/* An offset in leaves, in fixed point. Over 4 GiB the rounding adds up to less than a key. */
+/*
+ * An offset in leaves, in fixed point, which spares a division by 126. Offset 1,304 is 1.2937
+ * leaves: leaf 1, and key 0.2937 * 126 = 37. Over 4 GiB the rounding adds up to less than a key.
+ */
 KH_INLINE uint64_t position_of(const struct hole_index *index, size_t end)
 {
     return (uint64_t)end * index->leaves_per_byte;
@@ -108,7 +117,10 @@ KH_INLINE struct leaf_cursor open_leaf(const struct hole_index *index, size_t le
     return (struct leaf_cursor){index->ends[leaf], (uint32_t)leaf * LEAF_KEYS * 2};
 }
 
-/* The end of the next hole. There must be one. */
+/*
+ * The end of the next hole. There must be one. If the lowest mark is bit 18, the end is at key 36,
+ * or at 37 if bit 19 is set too. Either way both bits are cleared, since no other end is that near.
+ */
 KH_ALWAYS_INLINE size_t next_end(const struct hole_index *index, struct leaf_cursor *cursor)
 {
     uint32_t bit = (uint32_t)kh_lowest_bit(cursor->marks);

@@ -42,7 +42,7 @@ KH_INLINE bool find_used(const struct kh_heap *heap, const void *payload, size_t
 
     uint32_t tag = *header_of(at->block);
     at->bytes = used_payload(tag);
-    KH_FORGET(at->bytes);
+    KH_FORGET(at->bytes); /* or the steps towards it would be kept too, in saved registers */
     at->end = offset + OVERHEAD + at->bytes;
     return footer_agrees(at->block, offset, at->bytes, tag, size);
 }

@@ -141,7 +141,7 @@ KH_INLINE size_t payload_for(size_t bytes, size_t align_mask)
 KH_INLINE size_t small_payload_for(size_t bytes, size_t align_mask)
 {
     size_t want = round_payload(bytes, align_mask);
-    KH_FORGET(want);
+    KH_FORGET(want); /* or the size with tags would be kept too, in a saved register */
     KH_ASSUME(want < LARGE_HOLE);
     return want;
 }

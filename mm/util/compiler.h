@@ -37,10 +37,17 @@
 #define KH_NOINLINE            __attribute__((__noinline__))
 #define KH_COLD                __attribute__((__cold__, __noinline__))
 #define KH_UNLIKELY(condition) __builtin_expect(!!(condition), 0)
-#define KH_ASSUME(condition)   ((condition) ? (void)0 : __builtin_unreachable())
+
+/* States an invariant that the optimiser cannot see. The tests are built to check each one. */
+#ifdef KH_CHECK_ASSUMPTIONS
+#define KH_ASSUME(condition) ((condition) ? (void)0 : __builtin_trap())
+#else
+#define KH_ASSUME(condition) ((condition) ? (void)0 : __builtin_unreachable())
+#endif
 
 /*
- * Makes the optimiser forget what it knows of a value, where that knowledge only bloats the code.
+ * Makes the optimiser forget where a value came from. It emits nothing, and changes no result.
+ * Each use says what GCC 12 would otherwise do.
  */
 #define KH_FORGET(variable) __asm__("" : "+r"(variable))
 

@@ -1,6 +1,6 @@
 # Tests, on the host and through the kernel, and the checks that CI adds.
 
-HOST_FLAGS   := $(COMMON_FLAGS) -Ikernel -Itests -D_POSIX_C_SOURCE=200809L -pthread
+HOST_FLAGS   := $(COMMON_FLAGS) -Ikernel -Itests -D_POSIX_C_SOURCE=200809L -DKH_CHECK_ASSUMPTIONS -pthread
 PORTABLE_UNIT := $(MM_SOURCES) $(filter-out %/test_shell.c,$(UNIT_SOURCES)) kernel/lib/sink.c \
     kernel/memory/memory_map.c kernel/startup/multiboot.c kernel/startup/options.c kernel/arch/acpi.c \
     $(wildcard kernel/text/*.c) tests/host/platform.c tests/host/environment.c \
