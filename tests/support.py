@@ -6,6 +6,7 @@ import pty
 import re
 import select
 import shutil
+import signal
 import subprocess
 import sys
 import tempfile
@@ -93,8 +94,15 @@ class Terminal:
         self.process = subprocess.Popen(
             [str(word) for word in command], stdin=self.line, stdout=self.line, stderr=self.line,
             env=dict(os.environ, TERM="xterm", NO_COLOR=""), start_new_session=True,
-            preexec_fn=lambda: fcntl.ioctl(0, termios.TIOCSCTTY, 0))
+            preexec_fn=self._take_terminal)
         case.addCleanup(self.close)
+
+    @staticmethod
+    def _take_terminal():
+        """A shell starts `make test &` with these signals ignored, and a program at a prompt would not have them so."""
+        fcntl.ioctl(0, termios.TIOCSCTTY, 0)
+        for number in (signal.SIGINT, signal.SIGQUIT):
+            signal.signal(number, signal.SIG_DFL)
 
     def type(self, keys):
         os.write(self.keyboard, keys.encode())
