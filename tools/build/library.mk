@@ -3,7 +3,8 @@
 PREFIX ?= /usr/local
 
 # -fno-builtin-malloc: GCC would turn calloc's malloc and memset back into a call to calloc.
-$(eval $(call flavour,host,$(CC) $(COMMON_FLAGS) -O2 -fPIC -D_GNU_SOURCE -fno-builtin-malloc $(CFLAGS)))
+HOST_COMPILE := $(CC) $(COMMON_FLAGS) -O2 -fPIC -D_GNU_SOURCE -fno-builtin-malloc $(CFLAGS)
+$(eval $(call flavour,host,$(HOST_COMPILE)))
 
 HOST_LIBRARIES := $(BUILD)/libkheap.a $(BUILD)/libkheap-malloc.so $(BUILD)/libkheap-record.so
 TWO_FILES      := $(BUILD)/dist/kheap.c $(BUILD)/dist/kheap.h
@@ -14,12 +15,16 @@ $(BUILD)/libkheap.a: $(call objects,host,$(MM_SOURCES))
 	@rm -f $@
 	@$(AR) qcs $@ $^
 
-# The library's own names stay inside, so that they cannot meet the program's. initfirst registers our
-# fork handlers before any other, so that the others run while the lock is free.
-$(BUILD)/libkheap-malloc.so: $(BUILD)/libkheap.a
+# The library's own names stay inside, so that they cannot meet the program's.
+$(BUILD)/host/kheap-preload.o: $(TWO_FILES) tools/preload/cpu_hooks.h
+	@mkdir -p $(@D)
+	@$(HOST_COMPILE) -fvisibility=hidden -ffunction-sections -include tools/preload/cpu_hooks.h -c $< -o $@
+
+# initfirst registers our fork handlers before any other, so that the others run while the lock is free.
+$(BUILD)/libkheap-malloc.so: $(BUILD)/host/kheap-preload.o
 $(BUILD)/libkheap-malloc.so $(BUILD)/libkheap-record.so: $(BUILD)/libkheap-%.so: \
         $(call objects,host,tools/preload/%.c tools/preload/aligned.c)
-	@$(CC) -shared -pthread -Wl,--exclude-libs,ALL,-z,initfirst $(LDFLAGS) $^ -o $@
+	@$(CC) -shared -pthread -Wl,--gc-sections,-z,initfirst $(LDFLAGS) $^ -o $@
 
 $(BUILD)/dist/ports/kheap_%: mm/ports/kheap_%
 	@mkdir -p $(@D)

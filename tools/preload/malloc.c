@@ -14,6 +14,8 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
+#include "cpu_hooks.h"
+
 #define MALLOC_ALIGNMENT 16
 #define WINDOW_PAGES     64U  /* the most that an arena has */
 #define MOST_THREADS     256U /* with stacks of their own; any more take the lock for every call */
@@ -27,10 +29,7 @@ static struct kh_pool *the_pool;
 static pthread_key_t at_thread_exit;
 static bool cpu_is_taken[MOST_THREADS];
 
-/* This model needs no call, and so no allocation, to find a variable. */
-#define PER_THREAD _Thread_local __attribute__((tls_model("initial-exec")))
-
-static PER_THREAD unsigned this_cpu = NEW_THREAD;
+PER_THREAD unsigned this_cpu = NEW_THREAD;
 static PER_THREAD bool must_abort;
 
 /* Keeps errno, since free may end here. */
@@ -108,20 +107,6 @@ static void unlock_hook(void *context, uintptr_t saved)
         must_abort = false;
         abort();
     }
-}
-
-/* A signal handler must not allocate, so a thread is always alone on its CPU. */
-static uintptr_t enter_cpu(void *context, unsigned *cpu)
-{
-    (void)context;
-    *cpu = this_cpu;
-    return 0;
-}
-
-static void leave_cpu(void *context, uintptr_t saved)
-{
-    (void)context;
-    (void)saved;
 }
 
 /* What the thread still frees after this, in later destructors, it frees under the lock. */
