@@ -34,6 +34,17 @@ class Aged(Case):
         for name, settings in aged.NO_WAIT.items():
             self.assertLessEqual(aged.figures(f"requests {aged.PC} run=1 flags=1 {settings}")["worst"], 15_000, name)
 
+    def test_sizes_that_change_in_phases_leave_little_held(self):
+        for cpus in (4, 16, 64):
+            figures = aged.figures(f"phases low=64 run_as=0 mib=4 order=2 cpus={cpus}")
+            self.assertLessEqual(figures["peak"], 3 * 4096 + cpus * aged.CPU_SLACK_KIB, cpus)
+
+    def test_a_burst_leaves_the_huge_pages_though_another_cpu_goes_on(self):
+        for run_as in (0, 1):
+            figures = aged.figures(f"burst low=512 mib=440 bytes=512 shuffle=1 run_as={run_as}")
+            self.assertGreaterEqual(figures["left"], 0.95 * figures["allowed"])
+            self.assertLessEqual(figures["held"], 512 * 1024 // 100 + aged.CPU_SLACK_KIB)
+
     def test_short_runs_are_cheap(self):
         self.assertLessEqual(aged.figures(f"steady {aged.PC} percent=70 least=2 most=8")["mean"], 300)
 

@@ -187,7 +187,23 @@ static void a_request_that_fails_for_want_of_a_record_keeps_no_frame(void)
     }
 }
 
-SUITE(aged, TEST(pools_and_other_frames_come_from_opposite_ends),
+static void a_write_to_a_freed_block_does_not_reach_the_caches_own_data(void)
+{
+    start(0);
+    use_caches(pool, &spy_cpus);
+    spy.cpu = 0;
+    unsigned char *stale = kh_pool_alloc(pool, 2000);
+    CHECK(kh_pool_alloc(pool, 3000) && kh_pool_free(pool, stale) == KH_OK);
+    for (int i = 0; i < 20; i++)
+        CHECK_EQUAL(kh_pool_free(pool, kh_pool_alloc(pool, 40)), KH_OK);
+    CHECK_EQUAL(slabs_of(pool), 1);
+    __builtin_memset(stale, 0x5a, 2000);
+    free_chain(pool, chain_of(pool, 40, 1000));
+    CHECK(kh_pool_check(pool) == KH_OK && spy.reports == 0);
+}
+
+SUITE(aged, TEST(a_write_to_a_freed_block_does_not_reach_the_caches_own_data),
+      TEST(pools_and_other_frames_come_from_opposite_ends),
       TEST(unmapped_frames_go_before_mapped_ones),
       TEST(a_pool_uses_up_lone_frames_before_the_low_zone),
       TEST(unaligned_runs_go_before_the_low_zone_and_drain_nothing),

@@ -120,7 +120,7 @@ static void a_pool_holds_little_more_than_its_objects(void)
 
 static void a_small_region_spends_what_the_manual_says(void)
 {
-    size_t spent = sizeof(void *) == 8 ? 336 : 288;
+    size_t spent = sizeof(void *) == 8 ? 328 : 280;
     for (size_t bytes = 512, count; bytes <= 8 * KIB; bytes += bytes / 32 * 8) {
         struct kh_pool *pool = kh_pool_init(test_memory(KIB), KIB, NULL);
         CHECK_EQUAL(kh_pool_add_region(pool, test_memory(bytes), bytes), KH_OK);

@@ -66,6 +66,16 @@ NO_WAIT = {
     "The same without caches": "bytes=131072 varied=1 heap=256 times=100000 caches=0",
 }
 
+PHASE_MIB, CPU_SLACK_KIB = 8, 512
+PHASE_ORDERS = ("rising", "falling", "random")
+
+# Each is freed and trimmed while another CPU goes on working.
+BURSTS = {
+    "480 MiB of 64 bytes": "",
+    "The same, freed in random order": "shuffle=1",
+    "440 MiB of 3,000 bytes, in random order": "mib=440 bytes=3000 shuffle=1",
+}
+
 SCARCE_PAIRS = f"requests {PC} percent=5 bytes=4608 times=2300"
 ONLY_LOW = f"requests {PC} run=1 spare_low=1 bytes=8192 times=1000"
 LOW_ZONE = "requests low=256 percent=50 spare_low=1 bytes=256 times=81920"
@@ -125,6 +135,27 @@ def _no_wait() -> list[list[str]]:
     return [target("Most instructions under KH_NO_WAIT", max(row["worst"] for row in results), 15_000)]
 
 
+def _phases() -> list[list[str]]:
+    cases = [(cpus, order) for cpus in (4, 16, 64) for order in PHASE_ORDERS]
+    results = _beside_release([f"phases low=2048 run_as=0 mib={PHASE_MIB} cpus={cpus} order={PHASE_ORDERS.index(order)}"
+                               for cpus, order in cases])
+    names = [f"{cpus} CPUs, {order} sizes" for cpus, order in cases]
+    _print(f"Phases of {PHASE_MIB} MiB in one size each, with no run_as", names, results,
+           {"peak": "peak KiB held", "held": "with nothing live", "worst": "slowest call"})
+    return [target(f"Peak KiB held in phases: {name}", now["peak"], 3 * 1024 * PHASE_MIB + cpus * CPU_SLACK_KIB)
+            for name, (cpus, _), (now, *_) in zip(names, cases, results)]
+
+
+def _bursts() -> list[list[str]]:
+    cases = {f"{name}; {'with' if run_as else 'no'} run_as": f"burst low=512 run_as={run_as} {settings}"
+             for name, settings in BURSTS.items() for run_as in (0, 1)}
+    results = _beside_release(list(cases.values()))
+    _print("After a burst and a trim", list(cases), results,
+           {"left": "huge pages left", "allowed": "of", "held": "KiB held"})
+    return [floor(f"Huge pages after a burst: {name}", 100 * now["left"] / now["allowed"], 95, "%")
+            for name, (now, *_) in zip(cases, results)]
+
+
 def _empty_memory() -> list[list[str]]:
     """What it all costs where there is nothing to gain."""
     def ratios(case: tuple[str, list[str]]) -> list[float]:
@@ -149,7 +180,8 @@ def _empty_memory() -> list[list[str]]:
 def run() -> None:
     meters = {"mean": "instructions/op", "worst": "slowest call", "hold": "longest under a lock"}
     rows, served = _page_caches()
-    rows += [*_page_events(), *_zones(), *_no_wait(), *(_empty_memory() if measure.has_release() else [])]
+    rows += [*_page_events(), *_zones(), *_no_wait(), *_phases(), *_bursts(),
+             *(_empty_memory() if measure.has_release() else [])]
     steady = _beside_release([f"steady {settings}" for settings in STEADY.values()])
     _print("Steady loads on memory that has been full", list(STEADY), steady, meters)
     searches = _beside_release([SCARCE_PAIRS, ONLY_LOW,

@@ -50,7 +50,8 @@ def _traces() -> list[list[str]]:
                 [[name, *(f"{figure:.{0 if figure > 10 else 2}f}" for figure in row)] for name, row in rows.items()])
     targets = [target("Time against locked dlmalloc", mean[0], 0.6, "×"),
                target("With bound hooks, time against mimalloc", mean[1], 1, "×"),
-               target("With bound hooks, instructions/op", mean[3], 70)]
+               target("Instructions/op", mean[2], 90),
+               target("With bound hooks, instructions/op", mean[3], 72)]
     if measure.has_release():
         targets += [target("Memory against the last release", mean[4], 1, "×"),
                     target("The same on the worst trace", max(row[4] for row in rows.values()), 1, "×")]

@@ -27,11 +27,14 @@ USUAL = {
     "Bursts of 250 aligned pages, likewise": "burst,4096,4096,4096,250,2",
 }
 
+EVERY_CLASS = "steady,16,16384,0,4000,1"
+
 # Each is built to break something that the manual claims.
 HARD = {
     "Steady, 16–1,024 bytes, 2 GB: a deep page map": "steady,16,1024,0,3900000,1",
     "Steady, 16–4,096 bytes, 0.5 MB: a small pool": "steady,16,4096,0,250,1",
-    "Steady, 16–16,384 bytes, 32 MB: over the budget": "steady,16,16384,0,4000,1",
+    "Steady, 16–16,384 bytes, 32 MB: every class": EVERY_CLASS,
+    "The same, 4 MB: over the budget": "steady,16,16384,0,500,1",
     "16–4,096 bytes, each call on any of 64 CPUs": "passed,16,4096,0,20000,64",
     "Bursts of 100,000, 16–256 bytes: too many to keep": "burst,16,256,0,100000,2",
 }
@@ -75,6 +78,7 @@ def run() -> list[list[str]]:
     *small_bursts, page_bursts = (results[load] for load in USUAL.values() if load.startswith("burst"))
     return [target("Instructions/op on the worst steady load", max(row.instructions for row in steady), 90),
             target("Calls that lock on the worst steady load", max(row.locking for row in steady), 2, "%"),
+            target("Instructions/op on a steady load of every class", results[EVERY_CLASS].instructions, 110),
             target("Instructions/op in bursts of small objects", max(row.instructions for row in small_bursts), 110),
             target("Instructions/op in bursts of pages", page_bursts.instructions, 180),
             *(target(f"Held, less 512 KiB a CPU, against no caches: worst {kind} load",

@@ -182,12 +182,12 @@ uint64_t linux_frames_free_count(struct kh_frames *unused)
 static bool age(const struct load *load)
 {
     bool is_linux = load->is_on_linux;
-    const struct page_cache_load page_cache = {
-        .frames = frames,
-        .fill_percent = load->fill_percent,
-        .batch = USUAL_BATCH,
-        .kept_per_mille = load->kept_per_mille,
-        .alloc_with = is_linux ? linux_frames_alloc_with : kh_frames_alloc_with};
+    const struct page_cache_load page_cache = {.frames = frames,
+                                               .fill_percent = load->fill_percent,
+                                               .batch = USUAL_BATCH,
+                                               .kept_per_mille = load->kept_per_mille,
+                                               .alloc_with = is_linux ? linux_frames_alloc_with
+                                                                      : kh_frames_alloc_with};
     void *tables = linux_vmalloc(page_cache_table_bytes(2 * RAM_FRAMES));
     uint64_t before = (is_linux ? linux_count_huge_pages : count_huge_pages)(frames, tables);
     uint64_t free = (is_linux ? linux_frames_free_count : kh_frames_free_count)(frames);
