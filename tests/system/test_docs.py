@@ -70,6 +70,14 @@ class Docs(Case):
             self.succeed(["cc", "-std=c11", "-Wall", "-Werror", "-fsyntax-only", "-Wno-unused", f"-I{BUILD / 'dist'}",
                           "-include", TREE / "tests" / "package" / "kernel.h", "-x", "c", "-"], stdin=block)
 
+    def test_the_hooks_are_bound_as_shown(self):
+        folder, page = self.folder(), TREE / "docs" / "caches.md"
+        for file in (BUILD / "dist").glob("kheap.[ch]"):
+            (folder / file.name).write_bytes(file.read_bytes())
+        (folder / "bound_hooks.h").write_text(next(block for block in code_blocks(page, "c") if "KH_ENTER" in block))
+        self.succeed(["sh", "-ec", code_blocks(page, "sh")[0]], cwd=folder)
+        self.assertIn("U this_cpu_number", self.succeed(["nm", folder / "kheap.o"]))
+
     def test_the_porting_example_builds_and_boots_as_shown(self):
         folder = self.folder()
         for file in [*(BUILD / "dist").glob("kheap.[ch]"), *(EXAMPLES / "port").iterdir()]:

@@ -77,7 +77,7 @@ struct kh_heap_stats {
 
 /*
  * Makes a heap in `memory`, which may have any alignment. Control data (at most 256 bytes) and the
- * index (about 1%) come out of it. NULL if it is too small for one allocation. O(n).
+ * index (at most 1.3%) come out of it. NULL if it is too small for one allocation. O(n).
  */
 struct kh_heap *kh_heap_init(void *memory, size_t bytes);
 
