@@ -2,8 +2,8 @@
 #ifndef SHELL_FORMATS_EXERCISE_H
 #define SHELL_FORMATS_EXERCISE_H
 
+#include "shell/commands/sizes.h"
 #include "shell/formats/format.h"
-#include "shell/formats/size_list.h"
 
 #define NAME_LENGTH 16
 

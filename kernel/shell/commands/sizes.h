@@ -1,6 +1,6 @@
 /* Sizes as textbooks list them: "100 KB, 1.5MB and 200K". */
-#ifndef SHELL_FORMATS_SIZE_LIST_H
-#define SHELL_FORMATS_SIZE_LIST_H
+#ifndef SHELL_COMMANDS_SIZES_H
+#define SHELL_COMMANDS_SIZES_H
 
 #include "shell/commands/arguments.h"
 #include "text/line.h"

@@ -1,4 +1,4 @@
-#include "shell/formats/size_list.h"
+#include "shell/commands/sizes.h"
 
 struct items items_from(const struct line *line, size_t word)
 {
