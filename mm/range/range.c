@@ -10,12 +10,12 @@ static struct segment *free_from(const struct kh_range *range, uint64_t offset, 
     return segment_of(found ? found : kh_avl_next_heavy(avl_first(tree), size));
 }
 
-static struct segment *choose_segment(const struct kh_range *range, uint64_t size)
+static struct segment *choose_segment(const struct kh_range *range, enum kh_fit fit, uint64_t size)
 {
     uint64_t largest = range->by_offset.root->heaviest;
     if (size > largest)
         return NULL;
-    switch (range->config.fit) {
+    switch (fit) {
     case KH_NEXT_FIT:
         return free_from(range, range->rover, size);
     case KH_BEST_FIT:
@@ -27,10 +27,10 @@ static struct segment *choose_segment(const struct kh_range *range, uint64_t siz
     }
 }
 
-static enum kh_status take_by_fit(struct kh_range *range, uint64_t size, uint64_t owner,
-                                  uint64_t *address)
+static enum kh_status take_by_fit(struct kh_range *range, enum kh_fit fit, uint64_t size,
+                                  uint64_t owner, uint64_t *address)
 {
-    struct segment *hole = choose_segment(range, size);
+    struct segment *hole = choose_segment(range, fit, size);
     if (!hole)
         return KH_NO_SPACE;
 
@@ -48,15 +48,21 @@ static enum kh_status take_by_fit(struct kh_range *range, uint64_t size, uint64_
     return status;
 }
 
+enum kh_status kh_range_alloc_fit(struct kh_range *range, enum kh_fit fit, uint64_t size,
+                                  uint64_t owner, uint64_t *address)
+{
+    if (size == 0 || (fit == KH_BEST_FIT && range->config.fit != KH_BEST_FIT))
+        return KH_INVALID_ARGUMENT;
+    uintptr_t saved = kh_lock(&range->config.hooks);
+    enum kh_status status = take_by_fit(range, fit, size, owner, address);
+    kh_unlock(&range->config.hooks, saved);
+    return status;
+}
+
 enum kh_status kh_range_alloc(struct kh_range *range, uint64_t size, uint64_t owner,
                               uint64_t *address)
 {
-    if (size == 0)
-        return KH_INVALID_ARGUMENT;
-    uintptr_t saved = kh_lock(&range->config.hooks);
-    enum kh_status status = take_by_fit(range, size, owner, address);
-    kh_unlock(&range->config.hooks, saved);
-    return status;
+    return kh_range_alloc_fit(range, range->config.fit, size, owner, address);
 }
 
 enum kh_status kh_range_alloc_at(struct kh_range *range, uint64_t address, uint64_t size,

@@ -106,6 +106,29 @@ static void a_walk_covers_the_range(void)
     CHECK_EQUAL(total, 1000);
 }
 
-SUITE(range, TEST(reaches_the_last_address), TEST(wrong_calls_change_nothing),
-      TEST(running_out_of_nodes_changes_nothing), TEST(the_trees_stay_shallow),
-      TEST(a_walk_covers_the_range));
+/* The holes are of 30 at 0, 10 at 40, and 40 at 60. */
+static void a_request_may_have_a_fit_of_its_own(void)
+{
+    static const uint64_t expected[] = {
+        [KH_FIRST_FIT] = 0, [KH_NEXT_FIT] = 0, [KH_BEST_FIT] = 40, [KH_WORST_FIT] = 60};
+    for (unsigned i = 0; i < 2 * COUNT_OF(expected); i++) {
+        enum kh_fit own = i % 2 ? KH_BEST_FIT : KH_WORST_FIT;
+        enum kh_fit fit = (enum kh_fit)(i / 2);
+        struct kh_range *range = kh_range_create(&(struct kh_range_config){
+            .size = 100, .fit = own, .nodes = make_rationed(&nodes, 4 * KIB)});
+        uint64_t address = 0;
+        kh_range_alloc_at(range, 30, 10, 1);
+        kh_range_alloc_at(range, 50, 10, 1);
+        enum kh_status status = kh_range_alloc_fit(range, fit, 5, 2, &address);
+        if (fit == KH_BEST_FIT && own != KH_BEST_FIT)
+            CHECK(status == KH_INVALID_ARGUMENT && kh_range_get_stats(range).used == 20);
+        else
+            CHECK(status == KH_OK && address == expected[fit]);
+        CHECK_EQUAL(kh_range_alloc(range, 5, 3, &address), KH_OK);
+        CHECK_EQUAL(address / 20, own == KH_BEST_FIT ? 2 : 3);
+    }
+}
+
+SUITE(range, TEST(a_request_may_have_a_fit_of_its_own), TEST(reaches_the_last_address),
+      TEST(wrong_calls_change_nothing), TEST(running_out_of_nodes_changes_nothing),
+      TEST(the_trees_stay_shallow), TEST(a_walk_covers_the_range));

@@ -54,6 +54,13 @@ void kh_range_destroy(struct kh_range *range);
 enum kh_status kh_range_alloc(struct kh_range *range, uint64_t size, uint64_t owner,
                               uint64_t *address);
 
+/*
+ * The same by another policy, for this call alone. Only a range that was made with KH_BEST_FIT
+ * keeps what best fit needs, so in any other that gives KH_INVALID_ARGUMENT. O(log n).
+ */
+enum kh_status kh_range_alloc_fit(struct kh_range *range, enum kh_fit fit, uint64_t size,
+                                  uint64_t owner, uint64_t *address);
+
 /* The same at a given address. KH_INVALID_ARGUMENT also if it is out of range. O(log n). */
 enum kh_status kh_range_alloc_at(struct kh_range *range, uint64_t address, uint64_t size,
                                  uint64_t owner);
