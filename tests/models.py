@@ -263,6 +263,50 @@ def holes(seed, steps=300):
     return text([header, *commands]), text(output)
 
 
+def one_memory(seed, steps=200):
+    """`units` has an owner or None for each KiB, from the end at which the search starts."""
+    rng, fit, is_from_top, rover = random.Random(seed), FITS[seed % 4], seed // 4 % 2, 0
+    total = rng.randint(50, 400)
+    units = [None] * total
+    commands, output = [f"MEMORY {total}K {fit}-fit" + " FROM top" * is_from_top], []
+
+    def address(at, size):
+        return total - at - size if is_from_top else at
+
+    for _ in range(steps):
+        owner, size, roll = f"J{rng.randrange(30)}", rng.choice([5, 10, rng.randint(1, 60)]), rng.random()
+        if roll < 0.05:
+            old, packed = runs(units), [label for label in units if label]
+            units = packed + [None] * (total - len(packed))
+            commands.append("COMPACT")
+            output.append(f"moved {sum(run[1] for run in old if run[2] and units.index(run[2]) != run[0])}K")
+        elif roll < 0.1:
+            commands.append("BLOCKS")
+            output += [f"{address(at, size)}K {size}K " + (f"used {label}" if label else "free")
+                       for at, size, label in runs(units)[::-1 if is_from_top else 1]]
+        elif owner in units:
+            commands.append(f"RETURN {owner}" + f" {units.count(owner)}K" * (roll < 0.5))
+            output.append(f"succeeded to free object {owner}")
+            units = [None if label == owner else label for label in units]
+        else:
+            holes = [run[:2] for run in runs(units) if run[2] is None and run[1] >= size]
+            if roll < 0.25:
+                wanted = rng.randrange(total + 5)
+                at, option = address(wanted, size), f" AT {wanted}K"
+                hole = next((hole for hole in holes if hole[0] <= at <= sum(hole) - size), None)
+                left = hole and (at - hole[0] if is_from_top else sum(hole) - at - size)
+            else:
+                own_fit = rng.choice(FITS) if roll < 0.45 else fit
+                hole, option = pick(holes, own_fit, rover), f" FIT {own_fit}" * (roll < 0.45)
+                at, left, rover = (hole[0], hole[1] - size, hole[0] + size) if hole else (0, 0, rover)
+            commands.append(f"ALLOCATE {owner}{rng.choice([' ', ':', ' = '])}{size}K{option}")
+            output.append(f"object {owner} at {address(at, size)}K, {left}K left" if hole
+                          else f"failed to alloc object {owner}")
+            if hole:
+                units[at:at + size] = [owner] * size
+    return text(commands), text(output)
+
+
 def _spelt(rng, word):
     return rng.choice([word, word.upper(), word.lower()])
 
@@ -403,5 +447,5 @@ FORMATS = [tags, native, buddy, partitions, ring, holes, rep, ftrace, mtrace]
 LOOSE_FORMATS = [valgrind, ltrace, headerless, perf_trace]
 
 # Their objects have names, which print as they were first typed.
-EXERCISES = [textbook_buddy, fixed_partitions]
+EXERCISES = [textbook_buddy, fixed_partitions, one_memory]
 EVERY_FORMAT = FORMATS + LOOSE_FORMATS + EXERCISES

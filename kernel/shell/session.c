@@ -18,14 +18,16 @@ static void list_sets(struct command_set *end, const struct command *kernel_comm
 {
     end = add_set(end, (struct command_set){heap_commands, .needs_heap = true});
     end = add_set(end, (struct command_set){view_commands});
-    end = add_set(end, (struct command_set){misuse_commands, .needs_heap = true});
-    end = add_set(end, (struct command_set){leak_commands, .needs_heap = true});
+    end = add_set(end, (struct command_set){misuse_commands, .needs_heap = true,
+                                            .kind = OCCASIONAL_COMMANDS});
+    end = add_set(
+        end, (struct command_set){leak_commands, .needs_heap = true, .kind = OCCASIONAL_COMMANDS});
     for (const struct format *const *format = format_table; *format; format++)
         end = add_set(end, (*format)->own);
-    end = add_set(end, (struct command_set){kernel_commands});
+    end = add_set(end, (struct command_set){kernel_commands, .kind = OCCASIONAL_COMMANDS});
     for (const struct format *const *format = format_table; *format; format++)
-        end = add_set(end, (struct command_set){(*format)->openers});
-    add_set(end, (struct command_set){general_commands});
+        end = add_set(end, (struct command_set){(*format)->openers, .kind = HEADERS});
+    add_set(end, (struct command_set){general_commands, .kind = OCCASIONAL_COMMANDS});
 }
 
 /* The rest of such a file would only give a flood of errors. */
@@ -40,20 +42,12 @@ static bool refuses_file(struct session *session, const char *text, size_t lengt
     return advice;
 }
 
-static void run_line(void *context, const char *text, size_t length)
+/* `text` has been split into the session's line, unless it is too long. */
+static void run_command(struct session *session, const char *text, size_t length)
 {
-    struct session *session = context;
     struct diagnostics *errors = &session->errors;
-    if (session->stage.script.exiting)
+    if (length <= LINE_MAX_BYTES && !stage_has_work(&session->stage, &session->line))
         return;
-    errors->line += errors->line < UINT32_MAX;
-    if (errors->line == 1 && refuses_file(session, text, length))
-        return;
-    if (length <= LINE_MAX_BYTES) {
-        line_split(&session->line, text, length);
-        if (!stage_has_work(&session->stage, &session->line))
-            return;
-    }
 
     uint64_t refused_before = errors->refused_lines;
     events_command(&session->events, errors->line, text, length <= LINE_MAX_BYTES ? length : 0);
@@ -66,11 +60,38 @@ static void run_line(void *context, const char *text, size_t length)
     events_end(&session->events, session->stage.script.view.tally->live);
 }
 
+static void run_line(void *context, const char *text, size_t length)
+{
+    struct session *session = context;
+    struct stage *stage = &session->stage;
+    struct line *line = &session->line;
+    if (stage->script.exiting)
+        return;
+    session->errors.line += session->errors.line < UINT32_MAX;
+    if (session->errors.line == 1 && refuses_file(session, text, length))
+        return;
+    if (length <= LINE_MAX_BYTES)
+        line_split(line, text, length);
+    stage->part_of_line = 0;
+    if (length > LINE_MAX_BYTES || !line->has_semicolon || !stage_cuts_at_semicolons(stage, line)) {
+        run_command(session, text, length);
+        return;
+    }
+    for (const char *end = text + length; text < end && !stage->script.exiting;
+         stage->part_of_line++) {
+        const char *command = text;
+        length = line_take_command(&text, end);
+        line_split(line, command, length);
+        run_command(session, command, length);
+    }
+}
+
 bool session_start(struct session *session, const struct session_config *config)
 {
     struct stage *stage = &session->stage;
     *session = (struct session){
-        .errors = {config->diagnostics, config->results, &session->events, config->name}};
+        .errors = {config->diagnostics, config->results, &session->events, config->name,
+                   .memory_option = config->is_bare ? "QEMU's -m" : "--memory"}};
     struct sink *quoted =
         events_start(&session->events, config->results, config->events, config->brief);
     *stage = (struct stage){{config->events || config->figures ? quoted : config->results,

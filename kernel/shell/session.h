@@ -18,6 +18,7 @@ struct session_config {
     enum kh_fit fit;
     bool traces_use_kmalloc;
     bool warns_of_idle_options;
+    bool is_bare;                          /* there is no runner, and so none of its options */
     const struct command *kernel_commands; /* may be NULL */
 };
 

@@ -82,6 +82,6 @@ const struct command kernel_commands[] = {
      "SELFTEST buddy"},
     {"BENCH", "[WORKLOAD]", 0, 1, run_bench, "Measure the allocators in the kernel", "BENCH churn"},
     {"CRASH", "KIND", 1, 1, run_crash, "Commit a kernel bug, to see its report",
-     "CRASH double-free"},
+     "CRASH double-free", .does_harm = true},
     {0},
 };

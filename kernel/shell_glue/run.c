@@ -110,6 +110,7 @@ enum exit_status run_shell(const struct options *options)
         .fit = options->fit,
         .traces_use_kmalloc = options->kmalloc,
         .warns_of_idle_options = options->output != OUTPUT_FIGURES, /* `compare` does that itself */
+        .is_bare = options->link == LINK_NONE,
         .kernel_commands = kernel_commands,
     };
     report_unknown_options(options);

@@ -74,6 +74,21 @@ static bool is_prompt(const char *word)
     return (word[0] == '>' && !word[1]) || word_is(word, "kheap>");
 }
 
+/* The book prints "./allocator 1048576", and "allocator>RQ" with no space. */
+static void drop_books_prompts(struct line *line)
+{
+    const char *rest = line->count > 0 ? word_after(line->words[0], "allocator>") : NULL;
+    if (rest && *rest) {
+        line->words[0] = rest;
+    } else if (rest) {
+        line_drop_first(line);
+    } else if (line->count >= 3 && word_is(line->words[0], ".") && line->words[1][0] == '/' &&
+               word_is(line->words[2], "allocator")) {
+        line_drop_first(line);
+        line_drop_first(line);
+    }
+}
+
 /* A mail's quotation marks, with nothing but a comment after them. */
 static bool is_only_quotation(const struct line *line)
 {
@@ -95,7 +110,7 @@ WITHIN_A_PAGE void line_split(struct line *line, const char *text, size_t length
     line->words = line->slots;
     line->count = SIZE_MAX;
     line->count_with_comment = 0;
-    line->has_nul = line->hash_begins_word = false;
+    line->has_nul = line->has_semicolon = line->hash_begins_word = false;
     while (text < end) {
         char byte = *text;
         if (byte >= ' ' && byte <= '~')
@@ -103,6 +118,7 @@ WITHIN_A_PAGE void line_split(struct line *line, const char *text, size_t length
         else if (!(byte = take_special(line, &text, end, &out)))
             continue;
         if (byte > '/' || (byte != ' ' && byte != '/' && byte != '#')) {
+            line->has_semicolon |= byte == ';';
             *out++ = byte;
             continue;
         }
@@ -122,6 +138,22 @@ WITHIN_A_PAGE void line_split(struct line *line, const char *text, size_t length
         line_drop_first(line);
     for (size_t marks = is_only_quotation(line) ? line->count : 0; marks > 0; marks--)
         line_drop_first(line);
+    drop_books_prompts(line);
+}
+
+size_t line_take_command(const char **text, const char *end)
+{
+    const char *start = *text;
+    for (const char *at = start; at < end; at = *text) {
+        uint32_t code = 0;
+        size_t colour = colour_code_length(at, (size_t)(end - at));
+        *text = at + (colour ? colour : utf8_decode(at, (size_t)(end - at), &code));
+        if (code == ';' || plain_form(code, *at) == ';')
+            return (size_t)(at - start);
+        if (code == '#' || plain_form(code, *at) == '#')
+            *text = end;
+    }
+    return (size_t)(end - start);
 }
 
 void line_drop_first(struct line *line)

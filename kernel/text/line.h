@@ -14,6 +14,7 @@ struct line {
     size_t count_with_comment; /* a task's name in a Linux trace may contain '#' */
     bool hash_begins_word;     /* the first '#' has no space after it */
     bool has_nul;
+    bool has_semicolon;
     bool had_prompt; /* "> " or "kheap> " stood first, and has been dropped */
 
     const char *slots[LINE_MAX_BYTES + 1];
@@ -25,6 +26,12 @@ typedef void line_taker(void *context, const char *text, size_t length);
 
 /* `length` is at most LINE_MAX_BYTES. */
 void line_split(struct line *line, const char *text, size_t length);
+
+/*
+ * Returns the length of the text before the first ';' that is in no comment, or of all of it, and
+ * moves `text` past that.
+ */
+size_t line_take_command(const char **text, const char *end);
 
 void line_drop_first(struct line *line);
 

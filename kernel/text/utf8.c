@@ -1,5 +1,7 @@
 #include "text/utf8.h"
 
+#define FIRST_WIDE_CHARACTER 0x2e80
+
 size_t utf8_announced(char lead)
 {
     unsigned byte = (unsigned char)lead;
@@ -44,4 +46,20 @@ bool is_printable(uint32_t code)
     bool control = code < 0x20 || (code >= 0x7f && code < 0xa0);
     bool directional = (code >= 0x2028 && code <= 0x202e) || (code >= 0x2066 && code <= 0x2069);
     return !control && !directional;
+}
+
+size_t columns_of(uint32_t code)
+{
+    return code >= FIRST_WIDE_CHARACTER ? 2 : 1;
+}
+
+size_t text_columns(const char *text, size_t length)
+{
+    size_t columns = 0;
+    for (size_t i = 0; i < length;) {
+        uint32_t code;
+        i += utf8_decode(text + i, length - i, &code);
+        columns += columns_of(code);
+    }
+    return columns;
 }

@@ -20,4 +20,8 @@ size_t utf8_encode(uint32_t code, char bytes[UTF8_MAX_BYTES]);
 /* False for whatever could command a terminal or reorder the text around it. */
 bool is_printable(uint32_t code);
 
+/* Near enough: CJK and full-width forms take two columns of a terminal, and all else one. */
+size_t columns_of(uint32_t code);
+size_t text_columns(const char *text, size_t length);
+
 #endif

@@ -2,9 +2,9 @@
  * The malloc family of newlib, newlib-nano and picolibc, on a kh_heap that grows by sbrk. Add this
  * file and kheap.c to a build, and the C library's own is left out.
  *
- * A heap's index is made for a certain reach, and takes its share of that at once. So the port looks for
- * the end of the RAM, and usually needs just one heap. If it has to guess and guesses too low, or
- * someone else moves the break, it starts another heap there.
+ * A heap's index is made for a certain reach, and takes its share of that at once. So the port
+ * looks for the end of the RAM, and usually needs just one heap. If it has to guess and guesses too
+ * low, or someone else moves the break, it starts another heap there.
  */
 #ifndef _DEFAULT_SOURCE
 #define _DEFAULT_SOURCE /* NOLINT: the C library's own name, which brings in sbrk */

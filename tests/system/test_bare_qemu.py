@@ -48,6 +48,10 @@ class BareQemu(Case):
             terminal.type("\x04")
             self.assertEqual(terminal.wait(), 0)
 
+    def test_at_the_prompt_a_refused_header_names_qemus_option_and_leaves_the_memory(self):
+        transcript = self.succeed([*QEMU, *KERNEL, *SERIAL], stdin="MEMORY 8K\nHEAP 3G\nALLOC A 1K\nX\n")
+        self.assertRegex(without_prompts(transcript), r"^error: .*: pass QEMU's -m \d+M\nobject A at 0K, 7K left\n$")
+
     def test_a_module_is_a_script_and_the_status_reaches_the_debug_exit_device(self):
         folder = self.folder()
         (folder / "script").write_text(SCRIPT + "nonsense\n")

@@ -57,7 +57,10 @@ class Docs(Case):
 
     def test_every_command_and_option_is_documented(self):
         manual = "".join(page.read_text() for page in PAGES)
-        for command in re.findall(r"^([A-Za-z_]+) ", self.results("HELP").partition("\n\n")[0], re.M):
+        listed, _, named = self.results("HELP").partition("Also:")
+        commands = re.findall(r"^  (\w+) ", listed, re.M) + re.findall(r"\b(?:[A-Z]+|\w+_\w+)\b", named)
+        self.assertGreater(len(commands), 35)
+        for command in commands:
             self.assertRegex(manual, f"`{command}[ `]")
         man_page = (TREE / "docs" / "kheap.1").read_text().replace("\\-", "-")
         for option in re.findall(r"--[a-z-]+", kheap("run", "--help").stdout):

@@ -6,7 +6,6 @@ from support import TREE, Case, kheap
 
 FAULTS = TREE / "tests" / "faults"
 MIXED_UNITS = {"holes-unit-once.txt": "object 1 in hole 3, 40960 left\n",
-               "holes-thousands.txt": "failed to alloc object 1\n",
                "holes-unit-omitted.txt": "object 1 in hole 1, 40900 left\n"}
 
 

@@ -40,7 +40,7 @@ BAD_LINES = {
     "ALLOC 1 8": "object 1 is still allocated, from line 2",
     "ALLOC 2 0": "size must be at least 1, not 0",
     "ALLOC 2 -8": "size must be at least 1, not -8",
-    "ALLOC 2 1.5": "size '1.5' is not a whole number",
+    "ALLOC 2 1.5.": "size '1.5.' is not a number of bytes",
     "ALLOC 2 18446744073709551624": "size 18446744073709551624 does not fit",
     "ALLOC 2 17179869184G": "size 17179869184G does not fit",
     "FREE 4294967297": "id 4294967297 does not fit: the most is 2147483647",
@@ -68,6 +68,7 @@ BAD_LINES = {
     "HOLES 8K 0": "size must be at least 1, not 0",
     "HOLES 8K FIT best 9K": "FIT must come after the sizes",
     "HOLES 8589934591G 1G": "the holes do not fit",
+    "MEMORY 8K FROM side": "FROM must be bottom or top, not 'side'",
     "f 1": "unknown command 'f'",
     "m 0": "size must be at least 1, not 0",
     "malloc 8": "malloc needs a buddy allocator",
@@ -76,6 +77,8 @@ BAD_LINES = {
     "F\0R\0E\0E\0": "the line has NUL bytes: is this a binary file, or UTF-16 with no mark?",
     "FREE 1" + " " * 4091: "the line is longer than 4096 bytes",
 }
+
+HEADER = re.compile("HEAP|BUDDY|RING|HOLES|MEMORY")
 
 BAD_SCRIPTS = {
     "64 5\n3\nALLOC 1 8\n": ("succeeded to alloc object 1\n", "2: 3 commands announced, but only 1 given"),
@@ -86,7 +89,7 @@ BAD_SCRIPTS = {
     "1\n10\n1/1/1\n": ("", "3: a request has four fields"),
     "4\n10\n1/1/1/5\n": ("", "1: the algorithm must be 1"),
     "BUDDY 8 1\nREALLOC 1 8\n": ("", "2: REALLOC is not part of a buddy script"),
-    "BUDDY 8\nALLOC A 1,024\n": ("", "2: in a buddy script the command is ALLOC ID SIZE"),
+    "BUDDY 8\nALLOC A 1,24\n": ("", "2: in a buddy script the command is ALLOC ID SIZE"),
     "BUDDY 8\nALLOC <b> 1\n": ("", "2: id '<b>' is neither a number nor a name"),
     "BUDDY 8\nFREE seventeen_letters\n": ("", "2: id 'seventeen_letters' is neither a number nor a name"),
     "BUDDY 8\nALLOC a 1\nALLOC A 1\n": ("object a at 0, block 1, 0 wasted\n", "3: object a is still allocated"),
@@ -127,21 +130,27 @@ for _generate in models.EVERY_FORMAT:
 class BadInput(Case):
     def check_refused(self, lines):
         done = kheap("run", stdin="HEAP 64\nALLOC 1 8\n" + "".join(f"{line}\n" for line in lines) + "BLOCKS\n")
-        self.assertEqual((done.returncode, done.stdout), (2, "succeeded to alloc object 1\n0 8 used 1\n16 40 free\n"))
+        if HEADER.match(lines[0]):
+            self.assertEqual((done.returncode, done.stdout), (2, "succeeded to alloc object 1\n"))
+            done.stderr, _, skipped = done.stderr.rstrip().rpartition("\n")
+            self.assertIn("to the next header are skipped", skipped)
+        else:
+            self.assertEqual((done.returncode, done.stdout),
+                             (2, "succeeded to alloc object 1\n0 8 used 1\n16 40 free\n"))
         self.assertEqual(len(done.stderr.splitlines()), len(lines))
         for number, (said, line) in enumerate(zip(done.stderr.splitlines(), lines), 3):
             self.assertIn(f"<stdin>:{number}: {BAD_LINES[line]}", said)
 
     def test_a_refused_line_is_named_and_changes_nothing(self):
-        for half in (0, 1):  # all at once would count as a flood
-            self.check_refused(list(BAD_LINES)[half::2])
+        for is_header in (False, True):
+            self.check_refused([line for line in BAD_LINES if bool(HEADER.match(line)) == is_header])
 
     def test_each_format_says_what_is_wrong(self):
         for script, (output, cause) in BAD_SCRIPTS.items():
             with self.subTest(script):
                 done = kheap("run", stdin=script)
                 self.assertEqual((done.returncode, done.stdout), (2, output))
-                self.assertRegex(done.stderr, f"^<stdin>:{re.escape(cause)}.*\n$")
+                self.assertRegex(done.stderr, f"^<stdin>:{re.escape(cause)}.*\n(.*are skipped\n)?$")
 
     def test_a_line_of_exactly_4096_bytes_runs(self):
         self.assertEqual(self.results("FREE 1".ljust(4096) + "\r\n"), "invalid memory access\n")

@@ -102,8 +102,8 @@ class Commands(Case):
         script = "2147483640 2147483647\n2\nALLOC 2147483647 2147483632\nALLOC 1 1\n"
         refused = kheap("run", stdin=script)
         self.assertEqual((refused.returncode, refused.stdout), (2, ""))
-        self.assertRegex(refused.stderr, r"^<stdin>:1: out of memory .* --memory \d+M\n$")
-        self.assertEqual(self.results(script, "--memory", refused.stderr.split()[-1]),
+        self.assertRegex(refused.stderr, r"^<stdin>:1: out of memory .* --memory \d+M\n.*are skipped\n$")
+        self.assertEqual(self.results(script, "--memory", refused.stderr.splitlines()[0].split()[-1]),
                          "succeeded to alloc object 2147483647\nfailed to alloc object 1\n")
 
     def test_bench_repeats_exactly_under_icount(self):

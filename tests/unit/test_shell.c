@@ -18,6 +18,8 @@ static const char *const scripts[] = {
     "mm_page_alloc: pfn=0x50 order=2\nmm_page_free: pfn=0x51 order=0\n",
     "HOLES 10 20 30 FIT best\nALLOC 1 15\nALLOC 2 5\nFREE 1\n",
     "HOLES 10 20 FIXED\nALLOC A 15\nALLOC B 5\nFREE a\nMAP\n",
+    "HOLES 10 AT 5, 20 AT 30 used\nREQUEST 5\n",
+    "MEMORY 99 FROM top\nALLOC A 15\nALLOC B 5 AT 9; ALLOC 3\nFREE a\nCOMPACT\nSTAT\n",
     "BUDDY 1K\nALLOC A 100B\nALLOC 2 9B\nFREE a\nMAP\n",
     "a 0 100\nr 0 300\nf 0\n",
     "+ 0x10 0x20\n< 0x10\n> 0x40 0x80\n",

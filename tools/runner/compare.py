@@ -2,6 +2,7 @@
 from __future__ import annotations
 
 import json
+import unicodedata
 from typing import Any, NamedTuple
 
 from .errors import BAD_INPUT, Failure, warn
@@ -26,14 +27,14 @@ class Placement(NamedTuple):
 
 class Heap(NamedTuple):
     figures: dict[str, Any]
-    placements: dict[int, Placement]  # by line; only the textbook exercises have them
+    placements: dict[tuple[int, int], Placement]  # by line and part of it; only the textbook exercises have them
 
 
 def _heaps(output: bytearray) -> list[Heap]:
     heaps, placements = [], {}
     for record in map(json.loads, output.splitlines()):
         if record["kind"] == "placement":
-            placements[record["line"]] = Placement(record["object"], record["size"], record["place"])
+            placements[record["line"], record["part"]] = Placement(record["object"], record["size"], record["place"])
         else:
             heaps.append(Heap(record, placements))
             placements = {}
@@ -44,9 +45,15 @@ def _with_a_policy(heaps: list[Heap]) -> list[Heap]:
     return [heap for heap in heaps if heap.figures["kind"] not in NO_POLICY or "fits" in heap.figures]
 
 
+def _columns(text: str) -> int:
+    """At a terminal."""
+    return sum(0 if unicodedata.combining(letter) else 1 + (unicodedata.east_asian_width(letter) in "WF")
+               for letter in text)
+
+
 def _table(cells: list[list[str]]) -> str:
-    widths = [max(map(len, column)) for column in zip(*cells)]
-    return "".join("  ".join([name.ljust(widths[0]), *map(str.rjust, figures, widths[1:])]) + "\n"
+    widths = [max(map(_columns, column)) for column in zip(*cells)]
+    return "".join("  ".join([name + " " * (widths[0] - _columns(name)), *map(str.rjust, figures, widths[1:])]) + "\n"
                    for name, *figures in cells)
 
 

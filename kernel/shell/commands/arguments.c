@@ -1,7 +1,5 @@
 #include "shell/commands/arguments.h"
 
-#include <kheap/heap.h>
-
 #include "text/line.h"
 
 static bool read_magnitude(struct diagnostics *errors, const char *word,
@@ -46,13 +44,6 @@ bool read_signed(struct diagnostics *errors, const char *word, const struct argu
         return false;
     *value = number.negative ? -(int64_t)number.magnitude : (int64_t)number.magnitude;
     return true;
-}
-
-bool read_heap_bytes(struct diagnostics *errors, const char *word, size_t *bytes)
-{
-    static const struct argument argument = {"heap size", SIZE_NOTATION, 8, KH_HEAP_MAX_BYTES};
-    return read_number(errors, word, &argument, bytes) &&
-           (*bytes % 8 == 0 || refuse(errors, "heap size %.40s is not a multiple of 8", word));
 }
 
 int read_choice(struct diagnostics *errors, const char *what, const char *word,

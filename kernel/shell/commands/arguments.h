@@ -21,8 +21,6 @@ bool read_number(struct diagnostics *errors, const char *word, const struct argu
 bool read_signed(struct diagnostics *errors, const char *word, const struct argument *argument,
                  int64_t *value);
 
-bool read_heap_bytes(struct diagnostics *errors, const char *word, size_t *bytes);
-
 /* The index of `word` in `choices`, which ends with NULL; else -1. */
 int read_choice(struct diagnostics *errors, const char *what, const char *word,
                 const char *const *choices);

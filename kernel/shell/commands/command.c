@@ -85,7 +85,8 @@ static const char *nearest_name(const struct script *script, const char *word)
     const struct command *command;
     for (size_t i = 0; length <= LONGEST_NAME && (command = command_at(script, i)); i++) {
         size_t distance = edit_distance(word, command->name);
-        if (distance < least && command_find(script, command->name)) {
+        if (distance < least && !command->does_harm && command->name[1] &&
+            command_find(script, command->name)) {
             least = distance;
             nearest = command->name;
         }
@@ -101,6 +102,26 @@ static const struct command_set *set_with(const struct command_set *set, const c
     return set;
 }
 
+bool command_is_known(const struct script *script, const char *word)
+{
+    return set_with(script->sets, word)->commands != NULL;
+}
+
+bool command_is_header(const struct script *script, const char *word)
+{
+    return set_with(script->sets, word)->kind == HEADERS;
+}
+
+static void refuse_out_of_place(struct diagnostics *errors, const struct command_set *set,
+                                const char *word)
+{
+    char text[224] = "";
+    struct sink needs = {.buffer = text, .capacity = sizeof text - 1};
+    for (; set->needs; set = set_with(set + 1, word))
+        sink_printf(&needs, "%s%s", needs.used ? "; or " : "", set->needs);
+    refuse(errors, "%s needs %s", word, text);
+}
+
 void refuse_unknown(struct script *script, const struct line *line, const char *word)
 {
     struct diagnostics *errors = script->errors;
@@ -110,9 +131,7 @@ void refuse_unknown(struct script *script, const struct line *line, const char *
         errors->saw_unknown = true;
         refuse(errors, "the line has NUL bytes: is this a binary file, or UTF-16 with no mark?");
     } else if (set->needs) {
-        const struct command_set *other = set_with(set + 1, word);
-        refuse(errors, "%s needs %s%s%s", word, set->needs, other->needs ? "; or " : "",
-               other->needs ? other->needs : "");
+        refuse_out_of_place(errors, set, word);
     } else if (set->needs_heap) {
         refuse(errors, "%s is not part of a %s script: select a heap with HEAP", word,
                script->view.kind);

@@ -2,7 +2,7 @@
 #ifndef SHELL_COMMANDS_COMMAND_H
 #define SHELL_COMMANDS_COMMAND_H
 
-#include "shell/commands/arguments.h"
+#include "shell/commands/sizes.h"
 #include "shell/heap/script_heap.h"
 #include "text/line.h"
 
@@ -19,6 +19,14 @@ struct command {
     const char *summary;
     const char *example; /* lines that run as they stand */
     bool only_shows;     /* so it need not run when nobody will read it */
+    bool is_minor;       /* HELP's list has only its name */
+    bool does_harm;      /* so it is never suggested */
+};
+
+enum set_kind {
+    EVERYDAY_COMMANDS,
+    OCCASIONAL_COMMANDS,
+    HEADERS
 };
 
 struct command_set {
@@ -26,6 +34,7 @@ struct command_set {
     bool needs_heap;
     const char
         *needs; /* if not NULL, it applies only as `own_commands`, and this says how to get there */
+    enum set_kind kind;
 };
 
 struct script {
@@ -51,6 +60,10 @@ const struct command *command_at(const struct script *script, size_t index);
 
 /* The command of that name that applies now, or NULL. */
 const struct command *command_find(const struct script *script, const char *word);
+
+/* Whether the word is a command in any script; and one that starts a new memory. */
+bool command_is_known(const struct script *script, const char *word);
+bool command_is_header(const struct script *script, const char *word);
 
 void command_run(struct script *script, const struct command *command, const struct line *line);
 

@@ -37,29 +37,33 @@ bool read_object(struct script *script, const char *word, struct object **object
     return true;
 }
 
-static bool read_alignment(struct script *script, const struct line *line, uint64_t *alignment)
+static bool read_alignment(struct script *script, struct items items, uint64_t *alignment)
 {
     static const struct argument argument = {"alignment", SIZE_NOTATION, 1, UINT64_MAX};
+    struct size size;
     *alignment = 1;
-    if (line->count == 3)
+    if (is_at_end(items))
         return true;
-    if (line->count != 5 || !word_is(line->words[3], "ALIGN"))
-        return refuse(script->errors, "only ALIGN N may follow the size");
-    if (!read_number(script->errors, line->words[4], &argument, alignment))
+    bool is_given = take_word(&items, "ALIGN") && !is_at_end(items);
+    if (is_given && !read_size(script->errors, &items, &argument, &size))
         return false;
+    if (!is_given || !is_at_end(items))
+        return refuse(script->errors, "only ALIGN N may follow the size");
+    *alignment = size.bytes;
     return (*alignment & (*alignment - 1)) == 0 ||
-           refuse(script->errors, "alignment %.40s is not a power of two", line->words[4]);
+           refuse(script->errors, "alignment %lu is not a power of two", *alignment);
 }
 
 static void run_alloc(struct script *script, const struct line *line)
 {
     struct script_heap *heap = script->heap;
     uint64_t id;
-    uint64_t bytes;
+    struct items items = items_from(line, 2);
+    struct size size;
     uint64_t alignment;
     if (!read_number(script->errors, line->words[1], &id_argument, &id) ||
-        !read_number(script->errors, line->words[2], &size_argument, &bytes) ||
-        !read_alignment(script, line, &alignment))
+        !read_size(script->errors, &items, &size_argument, &size) ||
+        !read_alignment(script, items, &alignment))
         return;
     if (id > heap->highest_id) {
         heap->tally.failures++;
@@ -67,9 +71,9 @@ static void run_alloc(struct script *script, const struct line *line)
         return;
     }
     heap_make_room(heap);
-    struct object *object = heap_object(heap, id, (uint32_t)id, bytes);
+    struct object *object = heap_object(heap, id, (uint32_t)id, size.bytes);
     if (object && !object->bytes) {
-        print_outcome(script, heap_alloc(heap, object, bytes, alignment), "alloc", id);
+        print_outcome(script, heap_alloc(heap, object, size.bytes, alignment), "alloc", id);
         heap_forget_if_gone(heap, object);
     } else if (object) {
         refuse_live_id(script, object);
@@ -92,12 +96,16 @@ static void run_free(struct script *script, const struct line *line)
 static void run_realloc(struct script *script, const struct line *line)
 {
     struct object *object;
-    uint64_t bytes;
+    struct items items = items_from(line, 2);
+    struct size size;
     if (!read_object(script, line->words[1], &object) ||
-        !read_number(script->errors, line->words[2], &size_argument, &bytes))
+        !read_size(script->errors, &items, &size_argument, &size))
         return;
-    if (object && object->bytes)
-        print_outcome(script, heap_realloc(script->heap, object, bytes), "realloc", object->key);
+    if (!is_at_end(items))
+        refuse(script->errors, "too many arguments: the command is REALLOC ID SIZE");
+    else if (object && object->bytes)
+        print_outcome(script, heap_realloc(script->heap, object, size.bytes), "realloc",
+                      object->key);
     else
         print_invalid_access(script);
 }
@@ -167,10 +175,10 @@ static void run_show(struct script *script, const struct line *line)
 }
 
 const struct command heap_commands[] = {
-    {"ALLOC", "ID SIZE [ALIGN N]", 2, 4, run_alloc, "Allocate an object",
+    {"ALLOC", "ID SIZE [ALIGN N]", 2, 6, run_alloc, "Allocate an object",
      "ALLOC 1 100\nALLOC 2 4K ALIGN 0x1000"},
     {"FREE", "ID", 1, 1, run_free, "Free an object", "ALLOC 1 100\nFREE 1"},
-    {"REALLOC", "ID SIZE", 2, 2, run_realloc, "Resize an object, in place if possible",
+    {"REALLOC", "ID SIZE", 2, 3, run_realloc, "Resize an object, in place if possible",
      "ALLOC 1 100\nREALLOC 1 200"},
     {"SHOW", "", 0, 0, run_show, "Print the heap's words, or kmalloc's blocks",
      "HEAP 32\nALLOC 1 8\nSHOW", true},

@@ -144,13 +144,14 @@ static void run_fail(struct script *script, const struct line *line)
 
 const struct command misuse_commands[] = {
     {"WRITE", "ID OFFSET BYTE [COUNT]", 3, 4, run_write,
-     "Fill bytes; a private heap lets it overrun", "ALLOC 1 16\nWRITE 1 0 0xab 16"},
+     "Fill bytes; a private heap lets it overrun", "ALLOC 1 16\nWRITE 1 0 0xab 16",
+     .does_harm = true},
     {"READ", "ID OFFSET [COUNT]", 2, 3, run_read, "Print bytes in hex",
      "HEAP 64\nALLOC 1 8\nREAD 1 -4 16"},
     {"RAWFREE", "ID [OFFSET]", 1, 2, run_rawfree, "Free an object's pointer + OFFSET, unchecked",
-     "HEAP 64\nALLOC 1 16\nRAWFREE 1"},
+     "HEAP 64\nALLOC 1 16\nRAWFREE 1", .does_harm = true},
     {"CHECK", "", 0, 0, run_check, "Verify tags, index, red zones and poison", "CHECK"},
     {"FAIL", "NTH N|PERCENT P [SEED S]|off", 1, 4, run_fail, "Make allocations on this heap fail",
-     "FAIL NTH 2\nALLOC 1 8\nALLOC 2 8"},
+     "FAIL NTH 2\nALLOC 1 8\nALLOC 2 8", .does_harm = true},
     {0},
 };

@@ -2,6 +2,7 @@
 #include "lib/string.h"
 #include "shell/commands/handlers.h"
 #include "shell/platform.h"
+#include "text/utf8.h"
 
 #define MAP_COLUMNS          64
 #define MOST_LABELLED_BLOCKS 16
@@ -12,9 +13,14 @@
 
 static bool print_block_line(void *context, const struct extent *block)
 {
-    struct sink *out = context;
-    sink_printf(out, "%lu %lu ", block->start, block->size - block->tag_bytes);
-    sink_text(out, block->used ? "used " : "free");
+    const struct script *script = context;
+    struct sink *out = script->out;
+    unsigned unit_shift =
+        script->view.geometry.lists_in_units ? script->view.geometry.unit_shift : 0;
+    print_size(out, block->start, unit_shift);
+    sink_put(out, ' ');
+    print_size(out, block->size - block->tag_bytes, unit_shift);
+    sink_text(out, block->used ? " used " : " free");
     if (block->used && !print_owner(out, block))
         sink_put(out, '-');
     sink_put(out, '\n');
@@ -24,7 +30,7 @@ static bool print_block_line(void *context, const struct extent *block)
 static void run_blocks(struct script *script, const struct line *line)
 {
     (void)line;
-    view_walk(&script->view, true, print_block_line, script->out);
+    view_walk(&script->view, true, print_block_line, script);
 }
 
 struct map {
@@ -60,18 +66,19 @@ static bool draw_labelled(void *context, const struct extent *block)
 {
     struct map *map = context;
     struct sink *out = map->script->out;
-    char text[48];
+    char text[ITEM_LENGTH + 24];
     struct sink label = {.buffer = text, .capacity = sizeof text};
     if (print_owner(&label, block) && block->requested) {
         sink_put(&label, ':');
         print_size(&label, block->size, map->script->view.geometry.unit_shift);
     }
 
-    size_t width = MAX(columns_for(map, block->size), MAX(label.used, 1U) + 1) - 1;
+    size_t label_width = text_columns(text, label.used);
+    size_t width = MAX(columns_for(map, block->size), MAX(label_width, 1U) + 1) - 1;
     sink_put(out, '|');
     set_colour(map, block->used ? USED_COLOUR : FREE_COLOUR);
     sink_write(out, text, label.used);
-    sink_repeat(out, block->used ? '#' : '.', width - label.used);
+    sink_repeat(out, block->used ? '#' : '.', width - label_width);
     set_colour(map, PLAIN_COLOUR);
     return true;
 }

@@ -3,8 +3,7 @@
 #include "lib/string.h"
 #include "text/utf8.h"
 
-#define PROMPT               "kheap> "
-#define FIRST_WIDE_CHARACTER 0x2e80 /* near enough: CJK and full-width forms take two columns */
+#define PROMPT "kheap> "
 
 static const struct place after_prompt = {0, sizeof PROMPT - 1};
 
@@ -30,7 +29,7 @@ static struct place show(const struct field *field, enum showing how, struct pla
         uint32_t code;
         step = utf8_decode(field->text + from, to - from, &code);
         bool safe = is_printable(code) && code != UTF8_REPLACEMENT;
-        size_t width = safe && code >= FIRST_WIDE_CHARACTER ? 2 : 1;
+        size_t width = safe ? columns_of(code) : 1;
         if (at.column + width > field->columns)
             at = next_row(field, how, at, "\x1b[K\n");
         if (how != MEASURE)

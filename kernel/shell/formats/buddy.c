@@ -40,7 +40,7 @@ static struct extent extent_of(const struct buddy_script *state, const struct kh
                             block->state == KH_BUDDY_USED, NO_OWNER, 0};
     const struct object *object = object_at(state, block->frame);
     if (object) {
-        label_extent(&state->exercise, object->key, &extent);
+        label_extent(&state->exercise.names, object->key, &extent);
         extent.requested = object->bytes;
     }
     return extent;
@@ -87,9 +87,10 @@ static unsigned order_for(const struct buddy_script *state, uint64_t bytes)
 static bool read_order(struct script *script, const struct line *line, size_t word, unsigned *order)
 {
     struct buddy_script *state = script->state;
+    static const struct argument argument = {"size", SIZE_NOTATION, 1, UINT64_MAX};
     struct items items = items_from(line, word);
     struct size size;
-    if (!read_size(script->errors, &items, "size", UINT64_MAX, &size))
+    if (!read_size(script->errors, &items, &argument, &size))
         return false;
     *order = order_for(state, size.bytes);
     if (!is_at_end(items))
@@ -237,10 +238,15 @@ static void print_placement(struct script *script, const struct object *object, 
 
 static void run_alloc(struct script *script, const struct line *line)
 {
+    static const char usage[] = "in a buddy script the command is ALLOC ID SIZE";
     struct buddy_script *state = script->state;
-    struct size size;
-    struct object *object = add_requested(script, &state->exercise, line,
-                                          "in a buddy script the command is ALLOC ID SIZE", &size);
+    struct items items = items_from(line, 1);
+    struct request request;
+    if (!read_request(script, &state->exercise, &items, usage, &request) ||
+        !(is_at_end(items) || refuse(script->errors, "%s", usage)))
+        return;
+    struct size size = request.size;
+    struct object *object = add_requested(script, &state->exercise, &request);
     if (!object)
         return;
     if (!prepare_for(script, state->fit) ||
@@ -310,21 +316,16 @@ static void run_layers(struct script *script, const struct line *line)
 }
 
 static const struct command buddy_commands[] = {
-    {"ALLOC", "ID SIZE", 2, 3, run_alloc, "Buddy: give an object the smallest block that serves",
-     "BUDDY 1M\nALLOC A 100K"},
-    {"FREE", "ID", 1, 1, run_free, "Buddy: free an object", "BUDDY 1M\nALLOC A 100K\nFREE A"},
-    {"REQUEST", "ID SIZE", 2, 3, run_alloc, "Buddy: the same as ALLOC",
-     "BUDDY 1M\nREQUEST A 100 KB"},
-    {"RELEASE", "ID", 1, 1, run_free, "Buddy: the same as FREE",
-     "BUDDY 1M\nREQUEST A 100K\nRELEASE A"},
-    {"malloc", "SIZE", 1, 2, run_malloc, "Buddy: take the lowest block of that size",
+    EXERCISE_COMMANDS("BUDDY 1M", "ID SIZE", run_alloc,
+                      "Give an object the smallest block that serves", run_free),
+    {"malloc", "SIZE", 1, 2, run_malloc, "Take the lowest block of that size",
      "BUDDY 64 4\nmalloc 8"},
-    {"malloc_at", "ADDRESS SIZE", 2, 3, run_malloc_at, "Buddy: take the block at an address",
+    {"malloc_at", "ADDRESS SIZE", 2, 3, run_malloc_at, "Take the block at an address",
      "BUDDY 64 4\nmalloc_at 16 8"},
-    {"free_at", "ADDRESS SIZE", 2, 3, run_free_at, "Buddy: free a block",
+    {"free_at", "ADDRESS SIZE", 2, 3, run_free_at, "Free a block",
      "BUDDY 64 4\nmalloc 8\nfree_at 0 8"},
-    {"SHOW", "", 0, 0, run_layers, "Buddy: list the blocks, layer by layer",
-     "BUDDY 64 4\nmalloc 8\nSHOW", true},
+    {"SHOW", "", 0, 0, run_layers, "List the blocks, layer by layer", "BUDDY 64 4\nmalloc 8\nSHOW",
+     true},
     {0},
 };
 
@@ -342,14 +343,19 @@ static bool read_header(struct script *script, struct items items, struct buddy_
                         struct size *ram)
 {
     static const char *const fits[] = {"first", "best", NULL};
+    static const struct argument ram_argument = {"RAM size", SIZE_NOTATION, 1, MOST_TOTAL};
+    static const struct argument block_argument = {"smallest block", SIZE_NOTATION, 1, MOST_TOTAL};
     struct size smallest = {1};
-    if (!read_header_size(script, &state->exercise, &items, "RAM size", ram))
+    if (!read_listed_size(script->errors, &items, &ram_argument, ram))
         return false;
+    note_header_size(&state->exercise, ram);
     while (ram->bytes > smallest.bytes * USUAL_MOST_BLOCKS)
         smallest.bytes *= 2;
-    if (!is_at_end(items) && !is_at_fit(items) &&
-        !read_header_size(script, &state->exercise, &items, "smallest block", &smallest))
-        return false;
+    if (!is_at_end(items) && !is_at_fit(items)) {
+        if (!read_size(script->errors, &items, &block_argument, &smallest))
+            return false;
+        note_header_size(&state->exercise, &smallest);
+    }
     state->unit = smallest.bytes;
     state->has_fit = is_at_fit(items);
     int choice = state->has_fit ? read_fit(script->errors, &items, fits) : 1;

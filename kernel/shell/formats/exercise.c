@@ -1,36 +1,44 @@
 #include "shell/formats/exercise.h"
 
-#include "lib/string.h"
 #include "shell/commands/handlers.h"
 
-#define FIRST_NAME_KEY (UINT64_C(1) << 62)
+const struct argument exercise_size = {"size", SIZE_NOTATION, 1, MOST_TOTAL};
 
-bool read_header_size(struct script *script, struct exercise *exercise, struct items *items,
-                      const char *what, struct size *size)
+void note_header_size(struct exercise *exercise, const struct size *size)
 {
-    if (!read_size(script->errors, items, what, MOST_TOTAL, size))
-        return false;
-    exercise->has_size_with_unit |= size->has_unit;
+    exercise->has_size_with_unit |= size->unit_shift != 0;
     exercise->has_plain_size |= !size->has_unit;
-    return true;
 }
 
 void check_units(struct script *script, struct exercise *exercise, const struct size *size)
 {
     bool has_plain = exercise->has_plain_size || (size && !size->has_unit);
-    bool has_unit = exercise->has_size_with_unit || (size && size->has_unit);
+    bool has_unit = exercise->has_size_with_unit || (size && size->unit_shift != 0);
     if (!has_plain || !has_unit || exercise->has_warned_of_units)
         return;
     exercise->has_warned_of_units = true;
     warn_at(script->errors, script->errors->line,
             "some sizes have a unit and some have none, so those are in bytes%s",
-            size ? "" : ": give each its own unit, and write 1024 for 1,024");
+            size ? "" : ": give each its own unit");
+}
+
+/* Cuts "best-fit" down to "best". False if it has no such ending. */
+static bool drop_fit_ending(struct item *item)
+{
+    char *at = item->text;
+    while (*at && !word_is(at, "-fit"))
+        at++;
+    bool has_ending = *at;
+    *at = '\0';
+    return has_ending;
 }
 
 bool is_at_fit(struct items items)
 {
     bool is_named = false;
     struct item first = take_item(&items);
+    if (drop_fit_ending(&first))
+        return true;
     for (const char *const *name = fit_names; *name; name++)
         is_named |= word_is(first.text, *name);
     return word_is(first.text, "FIT") || (is_named && take_word(&items, "fit"));
@@ -43,120 +51,72 @@ int read_fit(struct diagnostics *errors, struct items *items, const char *const 
         refuse(errors, "FIT needs a value");
         return -1;
     }
-    int choice = read_choice(errors, "FIT", take_item(items).text, choices);
-    if (!comes_first)
+    struct item name = take_item(items);
+    if (!drop_fit_ending(&name) && !comes_first)
         take_item(items);
-    return choice;
-}
-
-static bool is_name(const char *word)
-{
-    size_t length = 0;
-    while (is_alphanumeric(word[length]) || word[length] == '_')
-        length++;
-    return !word[length] && length <= NAME_LENGTH && *word != '_';
-}
-
-static bool looks_like_a_number(const char *word)
-{
-    return is_digit(*word) || *word == '-' || *word == '+';
-}
-
-static bool check_name(struct diagnostics *errors, const char *word)
-{
-    return (*word && is_name(word)) || refuse(errors,
-                                              "id '%.40s' is neither a number nor a name: a "
-                                              "letter, and up to 15 more letters, digits or _",
-                                              word);
-}
-
-static const char *name_of(const struct exercise *exercise, uint64_t key)
-{
-    const struct object *name = key >= FIRST_NAME_KEY ? objects_find(&exercise->names, key) : NULL;
-    return name ? name->memory : NULL;
-}
-
-/* The key that the name has, or would get: its hash, or the next that no other name has. */
-static uint64_t key_of_name(const struct exercise *exercise, const char *word)
-{
-    uint64_t hash = 0;
-    for (const char *at = word; *at; at++)
-        hash = (hash + (uint64_t)to_lower(*at)) * 0x100000001b3;
-    uint64_t key = FIRST_NAME_KEY + hash % (FIRST_NAME_KEY / 2);
-    while (name_of(exercise, key) && !word_is(word, name_of(exercise, key)))
-        key++;
-    return key;
-}
-
-static bool remember_name(struct exercise *exercise, uint64_t key, const char *word)
-{
-    if (key < FIRST_NAME_KEY || name_of(exercise, key))
-        return true;
-    char *copy = kmalloc(strlen(word) + 1);
-    struct object *name = copy ? objects_add(&exercise->names, key) : NULL;
-    if (name)
-        name->memory = memcpy(copy, word, strlen(word) + 1);
-    else
-        kfree(copy);
-    return name != NULL;
-}
-
-static void print_key(struct sink *out, const struct exercise *exercise, uint64_t key)
-{
-    struct extent extent = {.used = true};
-    label_extent(exercise, key, &extent);
-    print_owner(out, &extent);
+    return read_choice(errors, "FIT", name.text, choices);
 }
 
 void print_object(struct sink *out, const struct exercise *exercise, uint64_t key)
 {
     sink_text(out, "object ");
-    print_key(out, exercise, key);
+    print_id(out, &exercise->names, key);
 }
 
-void label_extent(const struct exercise *exercise, uint64_t key, struct extent *extent)
+static bool is_only_a_size(struct items items)
 {
-    extent->name = name_of(exercise, key);
-    extent->owner = extent->name ? NO_OWNER : key;
+    return skip_size(&items) && (is_at_end(items) || is_at_fit(items) || take_word(&items, "AT"));
 }
 
-static void refuse_live(struct script *script, const struct exercise *exercise,
-                        const struct object *object)
+/* So "3,300 bytes" is object 3, unless the requests so far have had no ids. */
+bool read_request(struct script *script, struct exercise *exercise, struct items *items,
+                  const char *usage, struct request *request)
 {
-    char text[32] = "";
-    print_object(&(struct sink){.buffer = text, .capacity = sizeof text - 1}, exercise,
+    items->groups_digits = exercise->has_request_without_id && !exercise->has_request_with_id;
+    request->has_id = !is_only_a_size(*items);
+    items->groups_digits = false;
+    if (!request->has_id)
+        request->id = unused_id(&exercise->names);
+    else if (!read_id(script->errors, &exercise->names, items, false, &request->id))
+        return false;
+    return is_at_end(*items) ? refuse(script->errors, "%s", usage)
+                             : read_size(script->errors, items, &exercise_size, &request->size);
+}
+
+/* "object NAME", for a message. */
+struct title {
+    char text[sizeof "object " + ITEM_LENGTH];
+};
+
+static struct title title_of(const struct exercise *exercise, const struct object *object)
+{
+    struct title title = {""};
+    print_object(&(struct sink){.buffer = title.text, .capacity = sizeof title.text - 1}, exercise,
                  object->key);
-    if (!script->forces_fit) /* else it retries what another fit failed */
-        refuse(script->errors, "%s is still allocated, from line %u", text, object->line);
+    return title;
 }
 
 struct object *add_requested(struct script *script, struct exercise *exercise,
-                             const struct line *line, const char *usage, struct size *size)
+                             const struct request *request)
 {
     struct diagnostics *errors = script->errors;
-    struct items items = items_from(line, 1);
-    struct item word = take_item(&items);
-    uint64_t key = key_of_name(exercise, word.text);
-    *size = (struct size){0};
-    if (!(looks_like_a_number(word.text) ? read_number(errors, word.text, &id_argument, &key)
-                                         : check_name(errors, word.text)) ||
-        (!is_at_end(items) && !read_size(errors, &items, "size", MOST_TOTAL, size)))
-        return NULL;
-    if (!size->bytes || !is_at_end(items)) {
-        refuse(errors, "%s", usage);
-        return NULL;
-    }
+    uint64_t key = request->id.key;
     struct object *object =
-        remember_name(exercise, key, word.text) ? objects_add(&exercise->live, key) : NULL;
+        remember_id(&exercise->names, &request->id) ? objects_add(&exercise->live, key) : NULL;
     if (!object) {
         refuse_for_memory(errors, "the table of objects");
-    } else if (object->bytes) {
-        refuse_live(script, exercise, object);
         return NULL;
-    } else {
-        *object = (struct object){.key = key, .bytes = size->bytes, .line = errors->line};
-        check_units(script, exercise, size);
     }
+    if (object->bytes) {
+        if (!script->forces_fit) /* else it retries what another fit failed */
+            refuse(errors, "%s is still allocated, from line %u", title_of(exercise, object).text,
+                   object->line);
+        return NULL;
+    }
+    *object = (struct object){.key = key, .bytes = request->size.bytes, .line = errors->line};
+    exercise->has_request_with_id |= request->has_id;
+    exercise->has_request_without_id |= !request->has_id;
+    check_units(script, exercise, &request->size);
     return object;
 }
 
@@ -184,15 +144,24 @@ void drop_freed(struct script *script, struct exercise *exercise, struct object 
 struct object *find_released(struct script *script, struct exercise *exercise,
                              const struct line *line)
 {
-    const char *word = line->words[1];
-    int64_t key = (int64_t)key_of_name(exercise, word);
-    if (!(looks_like_a_number(word) ? read_signed(script->errors, word, &id_argument, &key)
-                                    : check_name(script->errors, word)))
+    struct diagnostics *errors = script->errors;
+    struct items items = items_from(line, 1);
+    struct size size = {0};
+    struct id id;
+    if (!read_id(errors, &exercise->names, &items, true, &id) ||
+        (!is_at_end(items) && !read_size(errors, &items, &exercise_size, &size)))
         return NULL;
-    struct object *object = objects_find(&exercise->live, (uint64_t)key);
-    if (!object)
+    struct object *object = objects_find(&exercise->live, id.key);
+    if (!is_at_end(items))
+        refuse(errors, "too many arguments: the command is %s ID [SIZE]", line->words[0]);
+    else if (!object)
         print_invalid_access(script);
-    return object;
+    else if (size.bytes && size.bytes != object->bytes)
+        refuse(errors, "%s has %lu bytes, from line %u, and not %lu",
+               title_of(exercise, object).text, object->bytes, object->line, size.bytes);
+    else
+        return object;
+    return NULL;
 }
 
 void report_placement(struct script *script, const struct exercise *exercise, uint64_t key,
@@ -201,8 +170,9 @@ void report_placement(struct script *script, const struct exercise *exercise, ui
     struct sink *figures = stage_of(script)->figures;
     if (!figures)
         return;
-    sink_printf(figures, "{\"kind\":\"placement\",\"line\":%u,\"object\":\"", script->errors->line);
-    print_key(figures, exercise, key);
+    sink_printf(figures, "{\"kind\":\"placement\",\"line\":%u,\"part\":%u,\"object\":\"",
+                script->errors->line, stage_of(script)->part_of_line);
+    print_id(figures, &exercise->names, key);
     sink_text(figures, "\",\"size\":\"");
     print_size(figures, size.bytes, size.unit_shift);
     sink_printf(figures, "\",\"place\":\"%s\"}\n", place);
@@ -210,8 +180,6 @@ void report_placement(struct script *script, const struct exercise *exercise, ui
 
 void exercise_clear(struct exercise *exercise)
 {
-    for (struct object *name = NULL; (name = objects_next(&exercise->names, name));)
-        kfree(name->memory);
-    objects_clear(&exercise->names);
+    names_clear(&exercise->names);
     objects_clear(&exercise->live);
 }

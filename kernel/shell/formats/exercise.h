@@ -1,45 +1,94 @@
-/* What the two textbook exercises share: objects with names, requests, and the choice of a fit. */
+/* What the textbook exercises share: requests for objects, releases, and the choice of a fit. */
 #ifndef SHELL_FORMATS_EXERCISE_H
 #define SHELL_FORMATS_EXERCISE_H
 
-#include "shell/commands/sizes.h"
 #include "shell/formats/format.h"
+#include "shell/formats/names.h"
 
-#define NAME_LENGTH 16
+#define MANY_ARGUMENTS LINE_MAX_BYTES /* for a command that counts its own */
 
-/* An object's key is its number, or for a name a larger one. No key is 2^63 or more. */
+/* ALLOC and FREE under all their names. `header` begins each example. */
+#define EXERCISE_COMMANDS(header, arguments, run_alloc, summary, run_free)                         \
+    {"ALLOC", arguments, 1, MANY_ARGUMENTS, run_alloc, summary, header "\nALLOC A 100K"},          \
+        {"FREE",                                                                                   \
+         "ID [SIZE]",                                                                              \
+         1,                                                                                        \
+         MANY_ARGUMENTS,                                                                           \
+         run_free,                                                                                 \
+         "Free an object",                                                                         \
+         header "\nALLOC A 100K\nFREE A"},                                                         \
+        {"REQUEST",                                                                                \
+         arguments,                                                                                \
+         1,                                                                                        \
+         MANY_ARGUMENTS,                                                                           \
+         run_alloc,                                                                                \
+         "The same as ALLOC",                                                                      \
+         header "\nREQUEST P1 100 KB",                                                             \
+         .is_minor = true},                                                                        \
+        {"ALLOCATE",                                                                               \
+         arguments,                                                                                \
+         1,                                                                                        \
+         MANY_ARGUMENTS,                                                                           \
+         run_alloc,                                                                                \
+         "The same as ALLOC",                                                                      \
+         header "\nALLOCATE P1: 100 KB",                                                           \
+         .is_minor = true},                                                                        \
+        {"RELEASE",                                                                                \
+         "ID [SIZE]",                                                                              \
+         1,                                                                                        \
+         MANY_ARGUMENTS,                                                                           \
+         run_free,                                                                                 \
+         "The same as FREE",                                                                       \
+         header "\nREQUEST P1 100K\nRELEASE P1",                                                   \
+         .is_minor = true},                                                                        \
+    {                                                                                              \
+        "RETURN", "ID [SIZE]", 1, MANY_ARGUMENTS, run_free, "The same as FREE",                    \
+            header "\nREQUEST P1 100K\nRETURN P1 100K", .is_minor = true                           \
+    }
+
 struct exercise {
-    struct objects live;  /* by key; `memory` is the format's to use */
-    struct objects names; /* by key; `memory` is the name as it was first typed */
-    bool has_plain_size;  /* these two are for the header's sizes */
+    struct objects live; /* by key; `memory` is the format's to use */
+    struct names names;
+    bool has_plain_size; /* these two are for the header's sizes */
     bool has_size_with_unit;
     bool has_warned_of_units;
+    bool has_request_with_id;
+    bool has_request_without_id;
 };
 
-/* Reads a size of the header. False after refusing the line. */
-bool read_header_size(struct script *script, struct exercise *exercise, struct items *items,
-                      const char *what, struct size *size);
+struct request {
+    struct id id;
+    struct size size;
+    bool has_id;
+};
 
-/* Warns, once a script, if some sizes have a unit and some do not. `size` is NULL for the header.
+extern const struct argument exercise_size;
+
+void note_header_size(struct exercise *exercise, const struct size *size);
+
+/* Warns, once a script, if some sizes are in K, M or G and some have no unit. `size` is NULL for
+ * the header.
  */
 void check_units(struct script *script, struct exercise *exercise, const struct size *size);
 
-/* Whether the next items are "FIT ..." or "... fit"; and reading them, as one of `choices`. */
+/* Whether the next items are "FIT best", "best fit" or "best-fit"; and which of `choices` that is.
+ */
 bool is_at_fit(struct items items);
 int read_fit(struct diagnostics *errors, struct items *items, const char *const *choices);
 
-/*
- * Reads `ALLOC NAME SIZE`, and adds the object with those bytes. NULL after refusing the line, with
- * `usage` if it has more or less than that.
- */
+/* Takes `[ID] SIZE`. False after refusing the line, with `usage` if there is an id alone. */
+bool read_request(struct script *script, struct exercise *exercise, struct items *items,
+                  const char *usage, struct request *request);
+
+/* Adds the object with those bytes. NULL after refusing the line. */
 struct object *add_requested(struct script *script, struct exercise *exercise,
-                             const struct line *line, const char *usage, struct size *size);
+                             const struct request *request);
 
 /* Prints that it failed, and takes it out again. */
 void drop_failed(struct script *script, struct exercise *exercise, struct object *object,
                  struct size size);
 
-/* Reads `FREE NAME`. NULL, with the line answered, unless that object is live. */
+/* Reads `FREE ID [SIZE]`. NULL, with the line answered, unless that object is live. */
 struct object *find_released(struct script *script, struct exercise *exercise,
                              const struct line *line);
 
@@ -48,9 +97,6 @@ void drop_freed(struct script *script, struct exercise *exercise, struct object 
 
 /* Prints "object NAME". */
 void print_object(struct sink *out, const struct exercise *exercise, uint64_t key);
-
-/* Gives a used extent its object's id or name. */
-void label_extent(const struct exercise *exercise, uint64_t key, struct extent *extent);
 
 /* Tells `compare` where an object went: "hole 2", say. */
 void report_placement(struct script *script, const struct exercise *exercise, uint64_t key,

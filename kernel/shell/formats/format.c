@@ -31,6 +31,7 @@ static bool announce_extent(void *events, const struct extent *extent)
 void format_enter(struct script *script, const struct format *format, void *state, struct view view)
 {
     stage_of(script)->format = format;
+    stage_of(script)->skipping.cause = NULL;
     script->own_commands = format->own.commands;
     script->state = state;
     script->view = view;
@@ -111,13 +112,71 @@ static void hold_number(struct stage *stage, const char *word)
     offer_header(stage, false);
 }
 
-static bool is_recognised(struct stage *stage, struct line *line)
+static bool is_recognised(struct stage *stage, struct line *line, bool only_logs)
 {
     for (const struct format *const *format = stage->formats; *format; format++) {
-        if ((*format)->recognise && (*format)->recognise(&stage->script, line))
+        if ((*format)->recognise && ((*format)->is_log || !only_logs) &&
+            (*format)->recognise(&stage->script, line))
             return true;
     }
     return false;
+}
+
+void skip_to_header(struct script *script, const char *cause, uint32_t line)
+{
+    struct stage *stage = stage_of(script);
+    stage->skipping.cause = script->errors->name ? cause : NULL;
+    stage->skipping.line = line;
+    stage->skipping.has_warned = false;
+}
+
+void skip_refused_script(struct script *script, uint32_t header_line)
+{
+    skip_to_header(script, "the header was refused", header_line);
+}
+
+/* A header is a command, or up to three numbers. A partition script's ends with its first request.
+ */
+static bool may_be_header(const struct stage *stage, const struct line *line)
+{
+    size_t numbers = 0;
+    while (numbers < line->count && is_number(line->words[numbers], SIZE_NOTATION))
+        numbers++;
+    if (numbers > 0)
+        return (numbers == line->count && numbers <= 3) || stage->header.count == 2;
+    return command_is_header(&stage->script, line->words[0]);
+}
+
+/* Returns whether the line has been dealt with. */
+static bool skip_line(struct stage *stage, struct line *line)
+{
+    struct diagnostics *errors = stage->script.errors;
+    if (may_be_header(stage, line) || word_is(line->words[0], "EXIT") || !errors->name)
+        return false;
+    if ((stage->format->is_log && stage->format->claim(&stage->script, line)) ||
+        is_recognised(stage, line, true))
+        return true;
+    if (!stage->skipping.has_warned)
+        warn_at(errors, errors->line,
+                "%s on line %u, so the commands from here to the next header are skipped",
+                stage->skipping.cause, stage->skipping.line);
+    stage->skipping.has_warned = true;
+    events_error(errors->events, "skipped");
+    return true;
+}
+
+/* The first word may have the ';' in it, as in "COMPACT;BLOCKS". */
+bool stage_cuts_at_semicolons(const struct stage *stage, const struct line *line)
+{
+    char word[16] = "";
+    for (size_t i = 0; line->count > 0 && i < sizeof word - 1; i++) {
+        if (!line->words[0][i] || line->words[0][i] == ';')
+            break;
+        word[i] = line->words[0][i];
+    }
+    bool is_at_start = stage->format == stage->formats[0];
+    return command_is_header(&stage->script, word) ||
+           ((is_at_start || !stage->format->claim) && command_is_known(&stage->script, word));
 }
 
 bool stage_has_work(const struct stage *stage, struct line *line)
@@ -135,6 +194,8 @@ void stage_run(struct stage *stage, struct line *line)
     struct script *script = &stage->script;
     if (stage->filter && !stage->filter(script, line, &stage->filter_notes))
         return;
+    if (stage->skipping.cause && skip_line(stage, line))
+        return;
     if (stage->format->claim && stage->format->claim(script, line))
         return;
     /* In a file it may be a traced program's own output. */
@@ -143,10 +204,15 @@ void stage_run(struct stage *stage, struct line *line)
     if (command) {
         drop_header(script);
         script->errors->used_kmalloc |= script->heap && !script->heap->own && command->only_shows;
+        const struct tally *tally = script->view.tally; /* which a new memory replaces */
+        uint64_t refused_before = script->errors->refused_lines;
         command_run(script, command, line);
+        if (script->errors->refused_lines != refused_before &&
+            command_is_header(script, command->name) && script->view.tally == tally)
+            skip_refused_script(script, script->errors->line);
     } else if (is_lone_number(line)) {
         hold_number(stage, line->words[0]);
-    } else if (!is_recognised(stage, line)) {
+    } else if (!is_recognised(stage, line, false)) {
         refuse_unknown(script, line, line->words[0]);
     }
 }

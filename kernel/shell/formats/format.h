@@ -13,6 +13,7 @@ struct format {
     const char *letters;     /* commands of one letter that can start it */
     const struct command *openers; /* they start it, from anywhere */
     struct command_set own;
+    bool is_log; /* its lines are no one else's, so they need no header to be safe to run */
 
     /*
      * These two are called whichever format is in force, in the table's order. The first hears when
@@ -49,6 +50,14 @@ struct stage {
     struct script_heap *kernel_heap;
     struct sink *figures; /* if not NULL, gets a JSON line for each memory when it is done with */
     struct header header;
+    uint32_t part_of_line; /* the commands that came before this one on its line */
+
+    /* If `cause` is not NULL, commands have no memory to work on until the next header. */
+    struct {
+        const char *cause;
+        uint32_t line;
+        bool has_warned;
+    } skipping;
 
     /* Until any format ends, one that has set this sees each line first, and says whether to run
      * it. */
@@ -58,6 +67,9 @@ struct stage {
 
 /* False for a blank line, and for a comment unless a format takes it back. */
 bool stage_has_work(const struct stage *stage, struct line *line);
+
+/* Whether a ';' in the line ends a command. In a trace or a log it is only text. */
+bool stage_cuts_at_semicolons(const struct stage *stage, const struct line *line);
 
 /* Offers a line to the format in force, the commands, and the other formats. */
 void stage_run(struct stage *stage, struct line *line);
@@ -73,6 +85,13 @@ void format_enter_heap(struct script *script, const struct format *format, void 
 /* Does all that, with a new heap and `state_bytes` of zeroes. False after refusing the line. */
 bool format_open_heap(struct script *script, const struct format *format, size_t state_bytes,
                       const char *what, struct heap_options options);
+
+/*
+ * In a file, these have the commands up to the next header skipped, so that they do not run on
+ * another script's memory. `cause` goes before "on line N".
+ */
+void skip_to_header(struct script *script, const char *cause, uint32_t line);
+void skip_refused_script(struct script *script, uint32_t header_line);
 
 /* Reports held numbers that nothing came of. */
 void drop_header(struct script *script);

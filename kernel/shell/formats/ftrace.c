@@ -113,6 +113,7 @@ static bool recognise_event(struct script *script, struct line *line)
 
 const struct format ftrace_format = {"ftrace",
                                      "Linux ftrace      kmalloc: ptr=ffff8de9452929c0 bytes_req=64",
+                                     .is_log = true,
                                      .recognise = recognise_event,
                                      .owns_comment = is_linux_comment,
                                      .claim = claim_event,

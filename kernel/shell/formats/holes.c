@@ -1,119 +1,48 @@
-/*
- * Given holes, the textbook exercise. They lie end to end in one kh_range, each followed by a
- * used unit, a wall, that keeps it from joining the next. The script never sees the walls.
- * Fixed partitions are the same, but each object takes all of its hole.
- */
-#include "shell/formats/exercise.h"
-#include "shell/formats/ranges.h"
+/* Given holes, the textbook exercise: its header. regions.h has how they are kept and used. */
+#include <kheap/kmalloc.h>
 
-#define WALL_OWNER UINT64_MAX /* an object's is its key + 1 */
+#include "shell/formats/regions.h"
 
-struct holes {
-    struct range_script ranges;
-    struct exercise exercise; /* an object's `memory` is an address in the range */
-    unsigned unit_shift;      /* of the first hole */
-    size_t count;
-    uint64_t ends[]; /* as the script sees them, so the wall of hole i is at ends[i] + i */
+extern const struct format holes_format, memory_format;
+
+struct hole {
+    struct size size;
+    bool has_address;
+    uint64_t address;
+    bool is_taken;
 };
 
-extern const struct format holes_format;
-
-/* The first hole's unit if the bytes are whole in it; else bytes. */
-static unsigned unit_for(const struct holes *holes, uint64_t bytes)
-{
-    return bytes % (UINT64_C(1) << holes->unit_shift) ? 0 : holes->unit_shift;
-}
-
-/* From 0. */
-static size_t hole_at(const struct holes *holes, uint64_t address)
-{
-    size_t low = 0;
-    for (size_t high = holes->count - 1; low < high;) {
-        size_t middle = low + (high - low) / 2;
-        if (address > holes->ends[middle] + middle)
-            low = middle + 1;
-        else
-            high = middle;
-    }
-    return low;
-}
-
-static bool present_without_walls(const struct range_script *state, struct extent *extent)
-{
-    const struct holes *holes = (const struct holes *)state;
-    extent->start -= hole_at(holes, extent->start);
-    if (!extent->used || extent->owner == WALL_OWNER)
-        return !extent->used;
-    uint64_t key = extent->owner - 1;
-    label_extent(&holes->exercise, key, extent);
-    if (state->takes_whole_holes)
-        extent->requested = objects_find(&holes->exercise.live, key)->bytes;
-    return true;
-}
-
-/* What is left of the free piece that an object was cut from, or of its fixed partition. */
-static uint64_t bytes_after(const struct holes *holes, const struct object *object)
-{
-    struct kh_range_block block;
-    uint64_t end = (uintptr_t)object->memory + object->bytes;
-    kh_range_find(holes->ranges.range, end, &block);
-    return block.used && block.owner != object->key + 1 ? 0 : block.address + block.size - end;
-}
-
-static void run_alloc(struct script *script, const struct line *line)
-{
-    struct holes *holes = script->state;
-    struct size size;
-    uint64_t address;
-    struct object *object = add_requested(script, &holes->exercise, line,
-                                          "among given holes the command is ALLOC ID SIZE", &size);
-    if (!object)
-        return;
-    size.unit_shift = unit_for(holes, size.bytes);
-    enum kh_status status = range_script_alloc(script, size.bytes, object->key + 1, &address);
-    if (status == KH_NO_SPACE)
-        drop_failed(script, &holes->exercise, object, size);
-    else if (status != KH_OK)
-        objects_remove(&holes->exercise.live, object);
-    if (status != KH_OK)
-        return;
-
-    char place[32] = "";
-    object->memory = (void *)address;
-    uint64_t rest = bytes_after(holes, object);
-    sink_printf(&(struct sink){.buffer = place, .capacity = sizeof place - 1}, "hole %zu",
-                hole_at(holes, address) + 1);
-    print_object(script->out, &holes->exercise, object->key);
-    sink_printf(script->out, " in %s, ", place);
-    print_size(script->out, rest, unit_for(holes, rest));
-    sink_text(script->out, holes->ranges.takes_whole_holes ? " wasted\n" : " left\n");
-    report_placement(script, &holes->exercise, object->key, size, place);
-}
-
-static void run_free(struct script *script, const struct line *line)
-{
-    struct holes *holes = script->state;
-    struct object *object = find_released(script, &holes->exercise, line);
-    if (!object)
-        return;
-    range_script_free(script, (uintptr_t)object->memory, object->bytes, true);
-    drop_freed(script, &holes->exercise, object);
-}
-
-/* What a HOLES line says. Its sizes are read again once there is room for them. */
+/* What a HOLES line says. */
 struct plan {
+    struct exercise exercise; /* for its notes of units */
+    struct hole *holes;
     size_t count;
-    uint64_t total;
+    size_t with_address;
+    unsigned unit_shift; /* of the hole that was named first */
     enum kh_fit fit;
     bool is_fixed;
 };
 
-static bool read_hole(struct script *script, struct exercise *exercise, struct items *items,
-                      struct size *size)
+/* SIZE [used] [AT ADDRESS] [used] */
+static bool read_hole(struct diagnostics *errors, struct exercise *exercise, struct items *items,
+                      struct hole *hole)
 {
+    static const struct argument argument = {"address", SIZE_NOTATION, 0, MOST_TOTAL};
+    struct size address = {0};
     if (take_word(items, "and") && is_at_end(*items))
-        return refuse(script->errors, "a size must follow `and`");
-    return read_header_size(script, exercise, items, "size", size);
+        return refuse(errors, "a size must follow `and`");
+    if (!read_listed_size(errors, items, &exercise_size, &hole->size))
+        return false;
+    note_header_size(exercise, &hole->size);
+    hole->is_taken = take_word(items, "used");
+    hole->has_address = take_word(items, "AT");
+    if (hole->has_address && !read_listed_size(errors, items, &argument, &address))
+        return false;
+    if (address.bytes != 0)
+        note_header_size(exercise, &address);
+    hole->address = address.bytes;
+    hole->is_taken = hole->is_taken || take_word(items, "used");
+    return true;
 }
 
 static bool read_options(struct diagnostics *errors, struct items items, struct plan *plan)
@@ -132,82 +61,100 @@ static bool is_at_options(struct items items)
     return is_at_end(items) || is_at_fit(items) || take_word(&items, "FIXED");
 }
 
-static bool read_plan(struct script *script, struct items items, struct plan *plan)
+/* Holes that have no address lie end to end. `holes` is kept in the order of addresses. */
+static bool read_plan(struct diagnostics *errors, struct items items, struct plan *plan)
 {
-    struct exercise trial = {0};
-    struct size size = {0};
-    for (*plan = (struct plan){0}; !is_at_options(items); plan->count++) {
-        if (!read_hole(script, &trial, &items, &size))
+    for (uint64_t end = 0; !is_at_options(items); plan->count++) {
+        struct hole hole;
+        if (!read_hole(errors, &plan->exercise, &items, &hole))
             return false;
-        if ((plan->total += size.bytes) > MOST_TOTAL)
-            return refuse(script->errors, "the holes do not fit: the most in all is %lu",
-                          MOST_TOTAL);
+        plan->with_address += hole.has_address;
+        hole.address = hole.has_address ? hole.address : end;
+        if ((end = hole.address + hole.size.bytes) > MOST_TOTAL)
+            return refuse(errors, "the holes do not fit: the most in all is %lu", MOST_TOTAL);
+        size_t place = plan->count;
+        for (; place > 0 && plan->holes[place - 1].address > hole.address; place--)
+            plan->holes[place] = plan->holes[place - 1];
+        plan->holes[place] = hole;
+        plan->unit_shift = plan->count == 0 ? hole.size.unit_shift : plan->unit_shift;
     }
     if (plan->count == 0)
-        return refuse(script->errors, "HOLES needs the size of at least one hole");
-    return read_options(script->errors, items, plan);
+        return refuse(errors, "HOLES needs the size of at least one hole");
+    if (plan->with_address != 0 && plan->with_address != plan->count)
+        return refuse(errors, "give every hole an address with AT, or none");
+    return read_options(errors, items, plan);
 }
 
-static bool build_walls(struct script *script, struct holes *holes, struct items items)
+/* What lies between holes is in use, and so is a region that is taken. */
+static struct regions *build(struct script *script, const struct plan *plan)
 {
-    struct size size = {0};
+    const struct hole *last = &plan->holes[plan->count - 1];
+    size_t count = plan->count;
     uint64_t end = 0;
-    for (size_t i = 0; i < holes->count; i++) {
-        read_hole(script, &holes->exercise, &items, &size);
-        holes->ends[i] = end += size.bytes;
-        holes->unit_shift = i == 0 ? size.unit_shift : holes->unit_shift;
-        if (kh_range_alloc_at(holes->ranges.range, end + i, 1, WALL_OWNER) != KH_OK)
-            return refuse_for_memory(script->errors, "the holes");
+    for (const struct hole *hole = plan->holes; hole <= last; hole++) {
+        if (hole->address < end) {
+            refuse(script->errors, "the hole at %lu overlaps the one at %lu", hole->address,
+                   hole[-1].address);
+            return NULL;
+        }
+        count += hole->address > end;
+        end = hole->address + hole->size.bytes;
     }
-    return true;
+    struct regions *regions = regions_create(script, count, end, plan->fit);
+    end = 0;
+    for (const struct hole *hole = plan->holes; regions && hole <= last; hole++) {
+        if ((hole->address > end && !regions_add(script, regions, hole->address - end, true)) ||
+            !regions_add(script, regions, hole->size.bytes, hole->is_taken))
+            return NULL;
+        end = hole->address + hole->size.bytes;
+    }
+    return regions;
+}
+
+/* A hole takes a word, or ends at a comma. */
+static size_t most_holes_in(const struct line *line)
+{
+    size_t count = line->count;
+    for (size_t i = 1; i < line->count; i++) {
+        for (const char *at = line->words[i]; *at; at++)
+            count += *at == ',';
+    }
+    return count;
 }
 
 static void run_holes(struct script *script, const struct line *line)
 {
-    struct plan plan;
-    if (!read_plan(script, items_from(line, 1), &plan))
-        return;
-    struct holes *holes = range_script_create(
-        script, sizeof *holes + plan.count * sizeof holes->ends[0],
-        (struct kh_range_config){.size = plan.total + plan.count, .fit = plan.fit});
-    if (!holes)
-        return;
-    holes->ranges.present = present_without_walls;
-    holes->ranges.takes_whole_holes = holes->ranges.tally.counts_waste = plan.is_fixed;
-    holes->count = plan.count;
-    if (!build_walls(script, holes, items_from(line, 1))) {
-        range_script_destroy(&holes->ranges);
+    struct plan plan = {.holes = kcalloc(most_holes_in(line), sizeof *plan.holes)};
+    if (!plan.holes) {
+        refuse_for_memory(script->errors, "the holes");
         return;
     }
-    range_script_enter(script, &holes_format, &holes->ranges,
-                       (struct geometry){.size = plan.total, .unit_shift = holes->unit_shift});
-    check_units(script, &holes->exercise, NULL);
-}
-
-static void close_holes(struct script *script)
-{
-    exercise_clear(&((struct holes *)script->state)->exercise);
-    range_script_close(script);
+    struct regions *regions =
+        read_plan(script->errors, items_from(line, 1), &plan) ? build(script, &plan) : NULL;
+    kfree(plan.holes);
+    if (!regions)
+        return;
+    regions->exercise = plan.exercise;
+    regions->unit_shift = plan.unit_shift;
+    regions->has_addresses = plan.with_address != 0;
+    regions->ranges.takes_whole_holes = regions->ranges.tally.counts_waste = plan.is_fixed;
+    regions_enter(script, regions->has_addresses ? &memory_format : &holes_format, regions);
 }
 
 static const struct command holes_commands[] = {
-    {"ALLOC", "ID SIZE", 2, 3, run_alloc, "Holes: place an object, and name its hole",
-     "HOLES 100K 500K\nALLOC 1 212K"},
-    {"FREE", "ID", 1, 1, run_free, "Holes: free an object", "HOLES 100K\nALLOC 1 20K\nFREE 1"},
-    {"REQUEST", "ID SIZE", 2, 3, run_alloc, "Holes: the same as ALLOC",
-     "HOLES 100K 500K\nREQUEST P1 212 KB"},
-    {"RELEASE", "ID", 1, 1, run_free, "Holes: the same as FREE",
-     "HOLES 100K\nREQUEST P1 20K\nRELEASE P1"},
+    EXERCISE_COMMANDS("HOLES 100K 500K", "ID SIZE [FIT POLICY]", run_region_alloc,
+                      "Place an object, and name its hole", run_region_free),
     {0},
 };
 
 static const struct command holes_openers[] = {
-    {"HOLES", "SIZE... [FIT first|next|best|worst] [FIXED]", 1, LINE_MAX_BYTES, run_holes,
-     "Start from given holes", "HOLES 100K, 500K, 200K FIT best\nALLOC 1 112K"},
+    {"HOLES", "SIZE... [FIT first|next|best|worst] [FIXED]", 1, MANY_ARGUMENTS, run_holes,
+     "Given holes; AT ADDRESS or `used` may follow a size",
+     "HOLES 100K, 500K, 200K FIT best\nALLOC 1 112K"},
     {0},
 };
 
 const struct format holes_format = {
     "holes", "given holes       HOLES 100K 500K FIT best ; ALLOC 1 212K", .openers = holes_openers,
     .own = {holes_commands, .needs = "given holes: start with HOLES SIZE..."},
-    .close = close_holes};
+    .close = regions_close};

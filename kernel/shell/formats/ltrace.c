@@ -179,6 +179,7 @@ static bool recognise_ltrace(struct script *script, struct line *line)
 
 const struct format ltrace_format = {"ltrace",
                                      "ltrace log        malloc(24) = 0x55c9432d12a0",
+                                     .is_log = true,
                                      .recognise = recognise_ltrace,
                                      .claim = claim_ltrace,
                                      .finish = finish_ltrace,

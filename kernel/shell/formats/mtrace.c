@@ -118,6 +118,7 @@ static bool recognise_mtrace(struct script *script, struct line *line)
 
 const struct format mtrace_format = {"mtrace",
                                      "mtrace log        = Start ; + 0x55e3d0a894a0 0x18",
+                                     .is_log = true,
                                      .recognise = recognise_mtrace,
                                      .claim = claim_mtrace,
                                      .finish = finish_mtrace,

@@ -18,7 +18,7 @@ static bool claim_native(struct script *script, struct line *line)
     return false;
 }
 
-static bool read_option(struct diagnostics *errors, const char *name, const char *value,
+static bool read_option(struct diagnostics *errors, struct items *items,
                         struct heap_options *options)
 {
     enum {
@@ -29,12 +29,13 @@ static bool read_option(struct diagnostics *errors, const char *name, const char
     static const char *const names[] = {"FIT", "MERGE", "DEBUG", NULL};
     static const char *const switches[] = {"off", "on", NULL};
 
-    int option = read_choice(errors, "an option of HEAP", name, names);
+    int option = read_choice(errors, "an option of HEAP", take_item(items).text, names);
     if (option < 0)
         return false;
-    if (!value)
+    if (is_at_end(*items))
         return refuse(errors, "%s needs a value", names[option]);
-    int choice = read_choice(errors, names[option], value, option == FIT ? fit_names : switches);
+    int choice = read_choice(errors, names[option], take_item(items).text,
+                             option == FIT ? fit_names : switches);
     if (option == FIT)
         options->fit = (enum kh_fit)choice;
     else if (option == MERGE)
@@ -52,11 +53,11 @@ static struct script_heap *heap_asked_for(struct script *script, const struct li
         return line->count > 2 ? NULL : stage_of(script)->kernel_heap;
     }
     struct heap_options options = {.fit = KH_FIRST_FIT};
-    if (!read_heap_bytes(script->errors, line->words[1], &options.bytes))
+    struct items items = items_from(line, 1);
+    if (!read_heap_bytes(script->errors, &items, &options.bytes))
         return NULL;
-    for (size_t i = 2; i < line->count; i += 2) {
-        if (!read_option(script->errors, line->words[i],
-                         i + 1 < line->count ? line->words[i + 1] : NULL, &options))
+    while (!is_at_end(items)) {
+        if (!read_option(script->errors, &items, &options))
             return NULL;
     }
     options.fit = script_fit(script, options.fit);
@@ -73,7 +74,7 @@ static void run_heap(struct script *script, const struct line *line)
 }
 
 static const struct command native_openers[] = {
-    {"HEAP", "BYTES|kernel [FIT first|next|best|worst] [MERGE on|off] [DEBUG on|off]", 1, 7,
+    {"HEAP", "BYTES|kernel [FIT first|next|best|worst] [MERGE on|off] [DEBUG on|off]", 1, 8,
      run_heap, "Select a fresh private heap, or kmalloc", "HEAP 4K FIT best\nALLOC 1 100\nBLOCKS"},
     {0},
 };

@@ -202,6 +202,8 @@ static bool recognise_request(struct script *script, struct line *line)
                "a partition request needs a header: the algorithm and the capacity, a line each");
     } else if (start_partitions(script)) {
         claim_request(script, line);
+    } else {
+        skip_refused_script(script, stage_of(script)->header.lines[0]);
     }
     return true;
 }

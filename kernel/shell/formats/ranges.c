@@ -12,7 +12,11 @@ static bool present(const struct view *view, const struct kh_range_block *block,
     const struct range_script *state = view->subject;
     *extent = (struct extent){block->address - view->geometry.base, block->size, block->used,
                               block->owner ? block->owner : NO_OWNER, 0};
-    return !state->present || state->present(state, extent);
+    if (state->present && !state->present(state, extent))
+        return false;
+    if (state->is_mirrored)
+        extent->start = view->geometry.size - extent->start - extent->size;
+    return true;
 }
 
 static bool visit_range_block(void *context, const struct kh_range_block *block)
@@ -28,7 +32,14 @@ static bool walk_ranges(const struct view *view, bool with_owners, extent_visito
     const struct range_script *state = view->subject;
     struct range_walk walk = {view, visit, context};
     (void)with_owners;
-    kh_range_walk(state->range, visit_range_block, &walk);
+    if (!state->is_mirrored) {
+        kh_range_walk(state->range, visit_range_block, &walk);
+        return true;
+    }
+    struct kh_range_block block = {.address = view->geometry.size};
+    while (kh_range_find(state->range, block.address - 1, &block) &&
+           visit_range_block(&walk, &block))
+        continue;
     return true;
 }
 
@@ -65,8 +76,7 @@ void range_script_close(struct script *script)
     range_script_destroy(script->state);
 }
 
-/* Announces the block at `address`, if there is one in the state `used`. */
-static void announce(struct script *script, uint64_t address, bool used)
+void range_script_announce(struct script *script, uint64_t address, bool used)
 {
     const struct range_script *state = script->state;
     struct kh_range_block block;
@@ -80,39 +90,62 @@ static void announce(struct script *script, uint64_t address, bool used)
  * Asks once to see which hole the fit chooses, and then again for all of it. Each fit chooses the
  * same hole the second time. `size` becomes the hole's.
  */
-static enum kh_status take_whole_hole(struct kh_range *range, uint64_t *size, uint64_t owner,
+static enum kh_status take_whole_hole(struct kh_range *range, struct range_request *request,
                                       uint64_t *address)
 {
     struct kh_range_block rest;
-    enum kh_status status = kh_range_alloc(range, *size, owner, address);
-    if (status != KH_OK || !kh_range_find(range, *address + *size, &rest) || rest.used)
+    enum kh_status status =
+        kh_range_alloc_fit(range, request->fit, request->size, request->owner, address);
+    if (status != KH_OK || !kh_range_find(range, *address + request->size, &rest) || rest.used)
         return status;
-    kh_range_free(range, *address, *size);
-    *size += rest.size;
-    return kh_range_alloc(range, *size, owner, address);
+    kh_range_free(range, *address, request->size);
+    request->size += rest.size;
+    return kh_range_alloc_fit(range, request->fit, request->size, request->owner, address);
+}
+
+static enum kh_status take(const struct range_script *state, struct range_request *request,
+                           uint64_t *address)
+{
+    if (state->takes_whole_holes)
+        return take_whole_hole(state->range, request, address);
+    if (!request->has_address)
+        return kh_range_alloc_fit(state->range, request->fit, request->size, request->owner,
+                                  address);
+    enum kh_status status =
+        kh_range_alloc_at(state->range, *address, request->size, request->owner);
+    return status == KH_INVALID_ARGUMENT ? KH_NO_SPACE : status;
 }
 
 enum kh_status range_script_alloc(struct script *script, uint64_t size, uint64_t owner,
                                   uint64_t *address)
 {
+    const struct range_script *state = script->state;
+    return range_script_place(script, (struct range_request){size, owner, state->fit}, address);
+}
+
+enum kh_status range_script_place(struct script *script, struct range_request request,
+                                  uint64_t *address)
+{
     struct range_script *state = script->state;
     struct extent extent;
-    uint64_t requested = size;
-    enum kh_status status = state->takes_whole_holes
-                                ? take_whole_hole(state->range, &size, owner, address)
-                                : kh_range_alloc(state->range, size, owner, address);
+    uint64_t requested = request.size;
+    enum kh_status status = take(state, &request, address);
+    uint64_t size = request.size;
     if (status == KH_NO_METADATA) {
         refuse_for_memory(script->errors, "the list of regions");
     } else if (status == KH_NO_SPACE) {
         state->tally.failures++;
         events_failure(script->events, size);
     } else if (status == KH_OK) {
-        present(&script->view, &(struct kh_range_block){*address, size, owner, true}, &extent);
+        present(&script->view, &(struct kh_range_block){*address, size, request.owner, true},
+                &extent);
         state->tally.allocations++;
-        tally_grow(&state->tally, requested, extent.start + size);
-        announce(script, *address - 1, false); /* a free neighbour is what is left of the hole */
-        announce(script, *address, true);
-        announce(script, *address + size, false);
+        tally_grow(&state->tally, requested,
+                   state->is_mirrored ? *address + size : extent.start + size);
+        range_script_announce(script, *address - 1,
+                              false); /* a free neighbour is what is left of the hole */
+        range_script_announce(script, *address, true);
+        range_script_announce(script, *address + size, false);
     }
     return status;
 }
@@ -130,9 +163,9 @@ enum kh_status range_script_free(struct script *script, uint64_t address, uint64
     } else if (status == KH_OK) {
         state->tally.frees++;
         state->tally.live -= size;
-        announce(script, address, false);
+        range_script_announce(script, address, false);
         if (!whole)
-            announce(script, address + size, true);
+            range_script_announce(script, address + size, true);
     }
     return status;
 }

@@ -113,6 +113,7 @@ static void start_rep(struct script *script, bool at_end)
     if (count < 0) {
         refuse_at(script->errors, count_line,
                   "the number of operations must be at least 0, not %ld", count);
+        skip_refused_script(script, count_line);
     } else if (trace_start(script, &rep_format, sizeof(struct rep))) {
         struct rep *rep = script->state;
         rep->count_line = count_line;

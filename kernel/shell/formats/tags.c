@@ -10,8 +10,7 @@ struct tags {
 
 struct __attribute__((may_alias)) tag_notes {
     bool numbered;   /* lines begin with their number */
-    bool skip_count; /* these two are for a script whose header was refused */
-    uint32_t skip_lines;
+    bool skip_count; /* the header was refused, and its count may come next */
 };
 
 extern const struct format tags_format;
@@ -58,7 +57,8 @@ static bool open_tags(struct script *script, const char *const *words)
     static const struct argument highest_argument = {"highest id", DECIMAL, 0, MAX_ID};
     struct heap_options options = {.no_merge = true};
     uint64_t highest_id;
-    if (!read_heap_bytes(script->errors, words[0], &options.bytes) ||
+    struct items size = {"", words, words + 1};
+    if (!read_heap_bytes(script->errors, &size, &options.bytes) ||
         !read_number(script->errors, words[1], &highest_argument, &highest_id) ||
         !format_open_heap(script, &tags_format, sizeof(struct tags), "the script", options))
         return false;
@@ -67,38 +67,19 @@ static bool open_tags(struct script *script, const char *const *words)
     return true;
 }
 
-/* After a refused header, its commands must not run on whatever heap came before. */
-static bool skip_refused_script(struct script *script, const struct line *line,
-                                struct tag_notes *notes)
-{
-    const char *word = line->words[0];
-    bool wants_count = notes->skip_count;
-    notes->skip_count = false;
-    if (wants_count && is_lone_number(line)) {
-        uint64_t count;
-        notes->skip_lines =
-            read_number(script->errors, word, &count_argument, &count) ? (uint32_t)count : 0;
-        return true;
-    }
-    if (notes->skip_lines &&
-        (word_is(word, "ALLOC") || word_is(word, "FREE") || word_is(word, "SHOW"))) {
-        notes->skip_lines--;
-        return true;
-    }
-    notes->skip_lines = 0;
-    return false;
-}
-
-/* Strips a pasted line number. */
+/* Strips a pasted line number, and drops the count of a script that has been refused. */
 static bool filter_line(struct script *script, struct line *line, void *kept)
 {
     struct tag_notes *notes = kept;
+    (void)script;
     if (notes->numbered && is_number(line->words[0], DECIMAL)) {
         line_drop_first(line);
         if (line->count == 0)
             return false;
     }
-    return !((notes->skip_count || notes->skip_lines) && skip_refused_script(script, line, notes));
+    bool wants_count = notes->skip_count;
+    notes->skip_count = false;
+    return !(wants_count && is_lone_number(line));
 }
 
 /* BYTES HIGHEST_ID, perhaps after its line number. */
@@ -119,7 +100,9 @@ static bool recognise_tags(struct script *script, struct line *line)
     struct stage *stage = stage_of(script);
     if (opened ? numbered : stage->format != &tags_format) {
         stage->filter = filter_line;
-        *(struct tag_notes *)&stage->filter_notes = (struct tag_notes){numbered, !opened, 0};
+        *(struct tag_notes *)&stage->filter_notes = (struct tag_notes){numbered, !opened};
+        if (!opened)
+            skip_refused_script(script, script->errors->line);
     }
     return true;
 }

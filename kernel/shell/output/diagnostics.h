@@ -32,6 +32,8 @@ struct diagnostics {
     bool saw_trace;    /* these two say whether an option can have had an effect */
     bool used_kmalloc; /* for an object of the script, or in a command of the kernel's own */
     bool damaged;      /* or a self-test failed */
+    bool has_warned_of_thousands;
+    const char *memory_option; /* by which the user gives the machine more memory */
     struct demand demand;
 };
 

@@ -132,7 +132,7 @@ static void put_extent(struct events *events, const struct extent *extent, bool 
     events->lists_frames = is_frames;
     sink_printf(events->json, "{\"start\":%lu,\"size\":%lu,\"used\":%s", extent->start,
                 extent->size, extent->used ? "true" : "false");
-    if (extent->used && extent->name) /* which has only letters, digits and _ */
+    if (extent->used && extent->name) /* which has nothing that needs escaping */
         sink_printf(events->json, ",\"name\":\"%s\"", extent->name);
     else if (extent->used && extent->owner != NO_OWNER)
         sink_printf(events->json, ",\"id\":%lu", extent->owner);

@@ -50,9 +50,10 @@ static bool advise(struct diagnostics *errors, uint32_t line, const char *what)
     uint64_t enough = enough_mib(errors);
     demand->advised_mib = enough > total ? enough : (2 * total + 63) / 64 * 64;
     if (demand->advised_mib <= MOST_MIB)
-        return refuse_at(errors, line, "out of memory for %s: pass --memory %luM", what,
-                         demand->advised_mib);
-    return refuse_at(errors, line, "out of memory for %s: no --memory is enough", what);
+        return refuse_at(errors, line, "out of memory for %s: pass %s %luM", what,
+                         errors->memory_option, demand->advised_mib);
+    return refuse_at(errors, line, "out of memory for %s: no %s is enough", what,
+                     errors->memory_option);
 }
 
 bool refuse_memory(struct diagnostics *errors, const char *what)
@@ -85,8 +86,9 @@ void shortage_finish(struct diagnostics *errors)
     errors->shown_errors = 0; /* the advice is never lost in a flood */
     if (demand->trace_is_too_large)
         refuse_at(errors, demand->short_line,
-                  "out of memory for this trace: no --memory is enough, because it keeps more "
-                  "live than the 4 GiB that a heap can hold");
+                  "out of memory for this trace: no %s is enough, because it keeps more "
+                  "live than the 4 GiB that a heap can hold",
+                  errors->memory_option);
     else if (demand->short_of)
         advise(errors, demand->short_line, demand->short_of);
     else if (errors->name && demand->advised_mib && enough_mib(errors) > demand->advised_mib)

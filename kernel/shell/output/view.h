@@ -42,6 +42,7 @@ struct geometry {
     bool grows;          /* far larger than it needs to be: only the part below high water counts */
     const char *fit;     /* the policy's name; NULL if each command has its own */
     unsigned unit_shift; /* of the unit in which the script gave its memory */
+    bool lists_in_units; /* BLOCKS uses that unit too, and not bytes */
 };
 
 struct view {
