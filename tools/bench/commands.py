@@ -57,6 +57,23 @@ def _fixed_partition_script(operations: int) -> str:
     return _exercise(f"HOLES {sizes} FIXED FIT best", operations)
 
 
+def _job_list(operations: int) -> str:
+    """The memory grows with the list, and is compacted ten times. Some requests have a fit of their own."""
+    lines = _exercise(f"MEMORY {operations * 4}K FIT next FROM top", operations).split("\n")
+    for number in range(7, len(lines), 7):
+        lines[number] += " FIT best" * lines[number].startswith("REQUEST")
+    for number in range(operations // 10, len(lines), operations // 10):
+        lines[number] += "\nCOMPACT"
+    return "\n".join(lines)
+
+
+def _often_compacted_job_list(operations: int) -> str:
+    """The memory is full of jobs that stay. Each compaction moves only the last."""
+    stays = [f"REQUEST S{number} 1K" for number in range(operations // 2)]
+    comes_and_goes = ["REQUEST A 1K", "REQUEST B 1K", "RELEASE A", "COMPACT", "RELEASE B"] * (operations // 10)
+    return "\n".join([f"MEMORY {operations}K", *stays, *comes_and_goes])
+
+
 def _tag_script(commands: int) -> str:
     rng = random.Random(2)
     lines = [f"{16 << 20} {commands}", str(commands)]
@@ -130,6 +147,8 @@ def run() -> None:
         *_with_scaling("300,000 buddy operations", _buddy_script, 300_000, 2),
         *_with_scaling("100,000 operations of a textbook's buddy", _textbook_buddy_script, 100_000, 2),
         *_with_scaling("100,000 operations on fixed partitions", _fixed_partition_script, 100_000, 2),
+        *_with_scaling("100,000 jobs' operations, compacted ten times", _job_list, 100_000, 2, "run --memory 1G"),
+        *_with_scaling("The same number, compacted often", _often_compacted_job_list, 100_000, 2, "run --memory 1G"),
         *_with_scaling("300,000 ALLOC and FREE commands", _tag_script, 300_000, 2),
         *_with_scaling("SHOW of a 16 MiB heap", _show_script, 16 << 20, 3),
         *_with_scaling("Best fit among 60,000 holes", _best_fit_script, 60_000, 3, "run --memory 2G"),
