@@ -17,6 +17,7 @@ TREE_OF_SPLITS = """(function read(node) {
 })(document.querySelector('.node'))"""
 CLIPPED = """[...document.querySelectorAll('.payload, .wasted')].filter((cell) =>
     cell.scrollWidth > cell.clientWidth).length"""
+WIDTHS = "[...document.querySelectorAll('%s')].map((cell) => [cell.textContent, cell.offsetWidth])"
 COLOUR_AT = """((canvas, pen) => {
     pen.drawImage(canvas, -Math.round(canvas.width * %f), -Math.round(canvas.height * %f));
     return [...pen.getImageData(0, 0, 1, 1).data];
@@ -73,7 +74,7 @@ class Page(Case):
         self.open(browser, (EXAMPLES / "tags.txt").read_text())
         browser.point_at("#problem", click=True)
         self.assertEqual(browser.text("#why"), "needs 16; 24 free in 3 blocks, largest 8")
-        self.assertEqual(browser.text(".block.used .cells"), "09object 4: 809")
+        self.assertEqual(browser.text(".block.used .cells"), "0x09object 4: 80x09")
         browser.point_at(".block.used")
         self.assertIn("object 4 at 48\n8 bytes of payload", browser.text("#details"))
         browser.point_at("#picture", 0.99, 0.15)
@@ -189,12 +190,53 @@ class Page(Case):
         browser.point_at("#problem", click=True)
         self.assertEqual(browser.text("#why"), "needs 426K; 959K free in 5 blocks, largest 300K")
         rows = browser.value("[...document.querySelectorAll('.hole')].map((hole) => hole.innerText.split('\\n'))")
-        self.assertEqual(rows, [["hole 1", "free: 100K"], ["hole 2", "object 1: 212K", "object 3: 112K", "free: 176K"],
-                                ["hole 3", "free: 200K"], ["hole 4", "free: 300K"],
-                                ["hole 5", "object 2: 417K", "free: 183K"]])
+        self.assertEqual(rows, [["hole 1", "0", "free: 100K"],
+                                ["hole 2", "100K", "object 1: 212K", "312K", "object 3: 112K", "424K", "free: 176K"],
+                                ["hole 3", "600K", "free: 200K"], ["hole 4", "800K", "free: 300K"],
+                                ["hole 5", "1100K", "object 2: 417K", "1517K", "free: 183K"]])
         browser.point_at(".block.used")
         self.assertIn("object 1 at 100K, in hole 2", browser.text("#details"))
         self.photograph(browser, "holes-failure")
+        self.assert_quiet(browser)
+
+    def test_a_job_list_is_drawn_to_scale_and_its_compaction_slides(self):
+        browser = Chromium(self)
+        self.open(browser, (EXAMPLES / "jobs.txt").read_text(), "jobs.txt")
+        browser.point_at("#problem", click=True)
+        self.assertEqual(browser.text("#why"), "needs 150K; 180K free in 2 blocks, largest 100K")
+        self.assertEqual((browser.text("#live"), browser.text("#largest")), ("220K", "100K"))
+        self.assertEqual(browser.value("document.querySelector('#picture').getAttribute('aria-description')"),
+                         "Ticks at 0, 100K, 200K, 300K, 400K")
+        widths = dict(browser.value(WIDTHS % ".payload"))
+        self.assertAlmostEqual(widths["object C: 120K"] / widths["object B: 50K"], 120 / 50, delta=0.1)
+        self.assertLess(widths["object D: 10K"], 0.7 * widths["object B: 50K"])
+        self.assertEqual(browser.value("document.getAnimations().length"), 0)
+        self.photograph(browser, "jobs-before")
+
+        browser.press("ArrowRight")
+        self.assertEqual(browser.value("document.getAnimations().map((slide) => slide.effect.target.innerText)"),
+                         ["50K\nobject B: 50K", "100K\nobject C: 120K"])
+        browser.value("document.getAnimations().forEach((slide) => slide.finish()) ?? 0")
+        self.photograph(browser, "jobs-compacted")
+        browser.point_at(".block.changed")
+        self.assertIn("moved from 130K", browser.text("#details"))
+
+        # Object C covers 260K only before the compaction and half-way through its slide.
+        colour = browser.value("document.querySelectorAll('.used .payload')[3].style.background")
+        for step, is_there in ((8.5, True), (9.15, True), (9.8, False)):
+            across = browser.value(f"(canvas => plotOf(canvas, {{first: 0, end: 12}}).x({step}) / canvas.clientWidth)"
+                                   "(document.querySelector('#picture'))")
+            drawn = "rgb({}, {}, {})".format(*browser.value(COLOUR_AT % (across, (14 + 230 * 140 / 400) / 250)))
+            self.assertEqual(drawn == colour, is_there, step)
+        self.assert_quiet(browser)
+
+    def test_a_fixed_partition_shows_its_object_and_its_waste_apart(self):
+        browser = Chromium(self)
+        self.open(browser, "HOLES 120K 60K FIXED\nALLOC 任务1 80K\n")
+        browser.press("End")
+        widths = dict(browser.value(WIDTHS % ".used .cells > *"))
+        self.assertAlmostEqual(widths["object 任务1: 80K"] / widths["40K wasted"], 2, delta=0.1)
+        self.photograph(browser, "fixed-partitions")
         self.assert_quiet(browser)
 
     def test_a_buddy_exercise_is_a_tree_of_splits(self):

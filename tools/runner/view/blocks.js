@@ -8,15 +8,20 @@ function element(tag, className, ...children) {
   return node;
 }
 
+// Outside a buddy's tree, an object and its waste are two cells, each as wide as it is large.
 function blockElement(scene, block, step) {
   const used = scene.owner[block] !== FREE;
   const payload = payloadOf(scene, block);
-  const label = `${ownerText(scene, block)}: ${numberText(scene, payload)}`;
+  const wasted = wastedIn(scene, block) ?? 0n;
+  const shown = scene.kind === "buddy" ? payload : payload - wasted;
+  const label = element("span", "label", `${ownerText(scene, block)}: ${numberText(scene, shown)}`);
   const cells = element("div", "cells", element("span", "payload", label));
-  const wasted = wastedIn(scene, block);
   if (wasted) cells.append(element("span", "wasted", `${numberText(scene, wasted)} wasted`));
+  if (wasted && scene.kind !== "buddy") {
+    [shown, wasted].forEach((bytes, i) => (cells.children[i].style.flex = `${(100 * Number(bytes)) / Number(payload)} 1 0`));
+  }
   if (scene.tagged) {
-    const tag = (payload + BigInt(used)).toString(16).padStart(2, "0");
+    const tag = "0x" + (payload + BigInt(used)).toString(16).padStart(2, "0");
     cells.prepend(element("span", "tag", tag));
     cells.append(element("span", "tag", tag));
   }
@@ -54,6 +59,21 @@ function holesOfBlocks(scene, blocks, step) {
 function memoryElements(scene, blocks, step) {
   if (blocks.length === 0) return ["Nothing is allocated."];
   return ({ buddy: treeOfBlocks, holes: holesOfBlocks }[scene.kind] ?? rowOfBlocks)(scene, blocks, step);
+}
+
+// Where each used block lies on the screen, by its number.
+function placesOfBlocks(panel) {
+  return new Map([...panel.querySelectorAll(".block.used")].map((node) =>
+    [Number(node.dataset.block), node.getBoundingClientRect()]));
+}
+
+// A block that a compaction has just moved slides from the place that it had.
+function slideBlocks(panel, scene, oldPlaces) {
+  if (matchMedia("(prefers-reduced-motion: reduce)").matches) return;
+  for (const node of panel.querySelectorAll(".block.used.changed")) {
+    const [from, to] = [oldPlaces.get(movedFrom(scene, Number(node.dataset.block))), node.getBoundingClientRect()];
+    if (from) node.animate({ translate: [`${from.x - to.x}px ${from.y - to.y}px`, "0 0"] }, { duration: 700, easing: "ease" });
+  }
 }
 
 // A row for each size class, with a bar as long as its slabs are large.

@@ -1,6 +1,8 @@
 // The charts. They share a time axis, and are drawn again only when zoom, size or theme changes.
 
 const CHART_MARGIN = 14; // room above the plot for the marks of failures
+const TICK_PIXELS = 32; // at least, from one to the next
+const SLIDE_STEPS = 0.5; // the part of its step in which a compaction is drawn
 
 function themeValue(name) {
   return getComputedStyle(document.documentElement).getPropertyValue(name).trim();
@@ -63,21 +65,46 @@ function drawLabel(pen, text, x, y, { page, ink }) {
   pen.fillText(text, x + width / 2, y + 1);
 }
 
-function outlineBoxes(pen, scene, boxes, colours, colouring) {
-  const shades = themeValue("--shades").split(/\s+/);
+// A band that leads from where a block was to where it is.
+function drawSlide(pen, plot, scene, from, to) {
+  const height = (address) => plot.y((Number(address) - scene.low) / (scene.high - scene.low));
+  const [left, right] = [plot.x(scene.born[to]), plot.x(scene.born[to] + SLIDE_STEPS)];
+  const ends = (block) => [height(scene.start[block]), height(Number(scene.start[block]) + Number(scene.size[block]))];
+  const [before, after] = [ends(from), ends(to)];
+  pen.beginPath();
+  for (const [x, y] of [[left, before[0]], [right, after[0]], [right, after[1]], [left, before[1]]]) pen.lineTo(x, y);
+  pen.closePath();
+  pen.fill();
+  pen.stroke();
+  return right;
+}
+
+function outlineBoxes(pen, plot, scene, boxes, colours, colouring) {
+  const colourOf = painterOf(colouring);
+  pen.save();
+  pen.beginPath();
+  pen.rect(plot.left, CHART_MARGIN, plot.width, plot.height);
+  pen.clip();
   pen.strokeStyle = colours.page;
-  for (const [block, left, right, top, bottom] of boxes) {
-    const owner = scene.owner[block];
+  for (let [block, left, right, top, bottom] of boxes) {
+    const from = movedFrom(scene, block);
+    pen.fillStyle = colourOf(scene, block);
+    if (from !== undefined && scene.born[block] >= plot.first) left = drawSlide(pen, plot, scene, from, block);
     const [width, height] = [right - left, bottom - top];
-    const label = labelOf(scene, block);
-    pen.fillStyle = colouring ? `rgb(${rampColour(colouring.place(scene, block))})`
-      : shades[(label ? Math.abs(owner) : block) % shades.length];
     pen.fillRect(left, top, Math.max(width, 1), Math.max(height, 1));
+    if (wastedIn(scene, block)) {
+      const end = plot.y((Number(scene.start[block]) + Number(scene.requested[block])) / scene.high);
+      Object.assign(pen, { fillStyle: colours.page, globalAlpha: 0.7 }); // which fades the waste
+      pen.fillRect(left, top, width, Math.max(0, end - top));
+      pen.globalAlpha = 1;
+    }
     if (height > 4) pen.strokeRect(left, top, width, height);
-    if (label && height > 13 && width > 12 + 8 * label.length) {
+    const label = labelOf(scene, block);
+    if (label && height > 13 && width > 12 + pen.measureText(label).width) {
       drawLabel(pen, label, left + 3, top + height / 2, colours);
     }
   }
+  pen.restore();
 }
 
 // In a crowded scene each pixel has the mean colour of the blocks in it, and is as strong as it is full.
@@ -124,17 +151,45 @@ function drawWalls(pen, plot, scene, endStep, colours) {
   });
 }
 
+// Round addresses: 1, 2 or 5 times a power of ten in the script's unit, or else a power of two.
+function ticksOf(plot, scene) {
+  const [low, high] = [plot.bottom, plot.top].map((fraction) => addressAt(scene, fraction));
+  const least = Math.max(1, ((high - low) * TICK_PIXELS) / plot.height);
+  const isBinary = ["ring", "kmalloc", "buddy"].includes(scene.kind) || least < scene.scale;
+  const tens = scene.scale * 10 ** Math.floor(Math.log10(least / scene.scale));
+  const gap = isBinary ? 2 ** Math.ceil(Math.log2(least)) : tens * [1, 2, 5, 10].find((times) => times * tens >= least);
+  const first = Math.ceil(low / gap);
+  return Array.from({ length: Math.max(0, Math.floor(high / gap) - first + 1) }, (_, i) => (first + i) * gap);
+}
+
+// The two ends have labels already, so a tick that is near one gets none.
+function drawTicks(pen, plot, scene) {
+  const ticks = ticksOf(plot, scene);
+  pen.textAlign = "right";
+  for (const address of ticks) {
+    const y = plot.y((address - scene.low) / (scene.high - scene.low));
+    pen.fillRect(plot.left - 4, y - 0.5, 4, 1);
+    if (y > plot.y(plot.top) + 17 && y < plot.y(plot.bottom) - 17) {
+      pen.fillText(addressText(scene, address), plot.left - 6, y, plot.left - 8);
+    }
+  }
+  pen.textAlign = "center";
+  return ticks.map((address) => addressText(scene, address));
+}
+
 // Each scene fills the height; the labels are those of `labelled`.
 function drawPicture(canvas, view, scenes, labelled, colouring) {
   const plot = plotOf(canvas, view);
   const label = (fraction) => labelled ? addressText(labelled, Math.round(addressAt(labelled, fraction))) : "";
   const pen = beginChart(canvas, plot, label(plot.top), label(plot.bottom));
+  const ticks = labelled ? drawTicks(pen, plot, labelled) : [];
+  canvas.setAttribute("aria-description", `Ticks at ${ticks.join(", ")}`);
   const colours = { page: themeValue("--page"), ink: themeValue("--ink") };
   scenes.forEach((scene, number) => {
     const few = [];
     for (const box of boxesOf(plot, scene)) if (few.push(box) > MOST_OUTLINED_BLOCKS) break;
     if (few.length > MOST_OUTLINED_BLOCKS) shadeBoxes(pen, plot, scene, colouring);
-    else outlineBoxes(pen, scene, few, colours, colouring);
+    else outlineBoxes(pen, plot, scene, few, colours, colouring);
     drawWalls(pen, plot, scene, scenes[number + 1]?.firstStep ?? Infinity, colours);
   });
   return { pen, plot };
@@ -161,11 +216,11 @@ function strokeCurve(pen, plot, values, top) {
   pen.stroke();
 }
 
-function drawCurves(canvas, view, run) {
+function drawCurves(canvas, view, run, scene) {
   const [live, dashed] = [run.steps.live, run.steps.dashed].map((all) => all.slice(view.first, view.end).map(Number));
   const top = live.concat(dashed).reduce((a, b) => Math.max(a, b), 1);
   const plot = plotOf(canvas, view);
-  const pen = beginChart(canvas, plot, top.toLocaleString("en"), "0");
+  const pen = beginChart(canvas, plot, amountText(scene, top), "0");
   pen.lineWidth = 2;
   pen.strokeStyle = themeValue("--used");
   strokeCurve(pen, plot, live, top);

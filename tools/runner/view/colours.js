@@ -1,4 +1,4 @@
-// How a crowded run is coloured: by each block's size, or by how long it lives.
+// Blocks are coloured by their owners. A crowded run is coloured by each block's size, or by how long it lives.
 
 const MOST_OUTLINED_BLOCKS = 2000;
 
@@ -33,4 +33,11 @@ function colouringOf(scenes, by) {
   const span = scale(most) - scale(least) || 1;
   const place = (scene, block) => (scale(of(scene, block)) - scale(least)) / span;
   return count > MOST_OUTLINED_BLOCKS ? { least, most, unit, place } : undefined;
+}
+
+// A used block's colour, in the chart and in the memory panel alike. `colouring` may be undefined.
+function painterOf(colouring) {
+  const shades = themeValue("--shades").split(/\s+/);
+  return (scene, block) => colouring ? `rgb(${rampColour(colouring.place(scene, block))})`
+    : shades[(labelOf(scene, block) ? Math.abs(scene.owner[block]) : block) % shades.length];
 }

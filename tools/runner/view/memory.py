@@ -12,7 +12,7 @@ FREE, NO_OWNER = -2, -1
 FIRST_NAME = -3  # the owners that have names count down from here
 STILL_THERE = -1
 NUMBER_BITS = 32
-EXERCISES = ("buddy", "holes")
+EXERCISES = ("buddy", "holes", "memory")
 
 
 class Block(NamedTuple):
@@ -158,7 +158,7 @@ class Memory:
                 f"largest {shown(largest)}")
         if largest < needs:
             return text
-        if self.scene.kind == "buddy":
+        if self.scene.kind in ("buddy", "memory"):
             return f"{text}, but not at that address"
         return f"{text}, but alignment, damage or FAIL ruled it out"
 

@@ -6,6 +6,7 @@ const KIND_NAMES = {
   tags: "tag script", native: "private heap", kmalloc: "only this script's objects on kmalloc",
   buddy: "buddy allocator", partition: "partitions", ring: "ring",
   "malloc-lab": "malloc-lab trace", ftrace: "Linux trace", holes: "given holes",
+  memory: "one memory",
   mtrace: "mtrace log", valgrind: "valgrind log", ltrace: "ltrace log",
 };
 
@@ -63,7 +64,7 @@ class Stepper {
     if (run.frameScenes.length) {
       drawPicture(byId("frames"), view, run.frameScenes, framesAt(run, this.step), this.colourings[1]);
     }
-    drawCurves(byId("curves"), view, run);
+    drawCurves(byId("curves"), view, run, scene);
     byId("range").textContent = isWhole ? "" : `zoomed to steps ${view.first} to ${view.end - 1}`;
     byId("zoom-out").disabled = isWhole;
     Object.assign(byId("slider"), { min: view.first, max: view.end - 1 });
@@ -73,7 +74,13 @@ class Stepper {
     const count = this.blocks.length;
     this.firstShown = Math.max(0, Math.min(first, count - BLOCKS_SHOWN));
     const shown = this.blocks.slice(this.firstShown, this.firstShown + BLOCKS_SHOWN);
-    byId("blocks").replaceChildren(...memoryElements(this.scene, shown, this.step));
+    const panel = byId("blocks");
+    const [oldPlaces, colourOf] = [placesOfBlocks(panel), painterOf(this.colourings[0])];
+    panel.replaceChildren(...memoryElements(this.scene, shown, this.step));
+    for (const node of panel.querySelectorAll(".block.used")) {
+      node.querySelector(".payload").style.background = colourOf(this.scene, Number(node.dataset.block));
+    }
+    slideBlocks(panel, this.scene, oldPlaces);
     byId("window").textContent = shown.length < count
       ? `blocks ${this.firstShown + 1} to ${this.firstShown + shown.length} of ${count}`
       : `${count} block${count === 1 ? "" : "s"}`;
@@ -101,9 +108,9 @@ class Stepper {
     byId("slider").value = step;
     byId("position").textContent = `step ${step} of ${run.length - 1}`;
     byId("summary").textContent = `${KIND_NAMES[this.scene.kind]}, ${this.scene.policy}`;
-    byId("live").textContent = run.steps.live[step].toLocaleString("en");
+    byId("live").textContent = amountText(this.scene, run.steps.live[step]);
     byId("largest").textContent =
-      this.scene.kind === "kmalloc" && !run.tellsHeld ? "(not known)" : run.steps.dashed[step].toLocaleString("en");
+      this.scene.kind === "kmalloc" && !run.tellsHeld ? "(not known)" : amountText(this.scene, run.steps.dashed[step]);
     byId("live-frames").textContent = run.steps.frames[step].toLocaleString("en");
     for (const cursor of document.querySelectorAll(".cursor")) {
       cursor.style.left = plotOf(byId("picture"), this.zoom.view).x(step + 0.5) - 1 + "px";
@@ -144,11 +151,12 @@ function detailsUnder(event, stepper) {
   const { step, scene, address } = pointOf(stepper, event.target, { x: event.offsetX, y: event.offsetY });
   const block = scene && blocksAt(scene, step).find((candidate) =>
     scene.start[candidate] <= address && address - scene.start[candidate] < scene.size[candidate]);
+  const amount = (curve) => amountText(sceneAt(run, step), curve[step]);
   return [
     run.steps.line[step] ? `line ${run.steps.line[step]}: ${run.steps.command[step].slice(0, 60)}` : "",
     run.steps.problem[step].slice(0, 80),
     block === undefined
-      ? `live ${run.steps.live[step]}, ${run.tellsHeld ? "held" : "largest free"} ${run.steps.dashed[step]}`
+      ? `live ${amount(run.steps.live)}, ${run.tellsHeld ? "held" : "largest free"} ${amount(run.steps.dashed)}`
       : describeBlock(run, scene, block),
   ].filter(Boolean).join("\n");
 }

@@ -68,6 +68,14 @@ function numberText(scene, number) {
   return scene.kind === "ring" ? "0x" + exact.toString(16) : exact.toString();
 }
 
+// A figure of the curves: in the script's unit, if that is more than a byte.
+function amountText(scene, bytes) {
+  if (scene.scale === 1) return bytes.toLocaleString("en");
+  const exact = numberText(scene, bytes);
+  const unit = numberText(scene, scene.scale).slice(1);
+  return /\D$/.test(exact) ? exact : (bytes / scene.scale).toLocaleString("en", { maximumFractionDigits: 2 }) + unit;
+}
+
 function addressText(scene, start) {
   const address = BigInt(scene.base) + BigInt(start);
   return scene.kind === "kmalloc" ? "0x" + address.toString(16) : numberText(scene, address);
@@ -90,6 +98,13 @@ function wastedIn(scene, block) {
   return scene.requested[block] ? BigInt(scene.size[block]) - BigInt(scene.requested[block]) : undefined;
 }
 
+// The block that this one was until a compaction moved it; else undefined.
+function movedFrom(scene, block) {
+  if (scene.kind !== "memory" || !labelOf(scene, block)) return undefined;
+  scene.ended ??= new Map(scene.owner.map((owner, old) => [`${owner} ${scene.born[old] + scene.life[old]}`, old]));
+  return scene.ended.get(`${scene.owner[block]} ${scene.born[block]}`);
+}
+
 // Each class's size, slabs and their bytes.
 function slabsAt(run, step) {
   const { firstStep } = sceneAt(run, step);
@@ -109,6 +124,7 @@ function describeBlock(run, scene, block) {
       (scene.holes.length ? `, in hole ${holeOf(scene, block) + 1}` : ""),
     scene.tagged ? `${size} bytes of payload, between two 4-byte tags` : `size ${size}`,
     scene.requested[block] && `${numberText(scene, scene.requested[block])} requested`,
+    movedFrom(scene, block) !== undefined && `moved from ${addressText(scene, scene.start[movedFrom(scene, block)])}`,
     `from line ${run.steps.line[born]}` +
       (died < run.length && run.steps.line[died] ? ` until line ${run.steps.line[died]}` : " on"),
   ].filter(Boolean).join("\n");
