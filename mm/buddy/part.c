@@ -52,13 +52,13 @@ KH_INLINE struct used_cells used_cells_at(const struct kh_buddy *buddy, uint64_t
             return (struct used_cells){node, level, cell,
                                        others ? kh_lowest_bit(others) : NODE_CELLS};
     }
-    return (struct used_cells){NULL};
+    return (struct used_cells){.node = NULL};
 }
 
 static enum kh_status expect_allocated(struct kh_buddy *buddy, uint64_t first, uint64_t count)
 {
     for (uint64_t frame = first; frame - first < count;) {
-        struct used_cells used = {NULL};
+        struct used_cells used = {.node = NULL};
         if (frame < buddy->frames)
             used = used_cells_at(buddy, frame);
         if (!used.node)

@@ -29,7 +29,7 @@ class Toolchains(Case):
         libgcc = [self.succeed([gcc, *machine, "-print-libgcc-file-name"]).strip()] if cpu in NEED_LIBGCC else []
         if compiler == "gcc":
             self.quietly([gcc, *machine, *LEVELS[level], *FLAGS, *SOURCES, "-nostdlib", "-static", *libgcc,
-                          "-Wl," + ",".join(LINK), "-o", "image"], folder)
+                          "-flto-partition=one", "-Wl," + ",".join(LINK), "-o", "image"], folder)
         else:
             own = ["-meabi", "gnu"] if "thumb" in target else ["-mno-relax"] if "riscv" in target else []
             self.quietly(["clang", f"--target={target}", *machine, *own, *LEVELS[level], *FLAGS, "-c", *SOURCES],
