@@ -24,10 +24,13 @@ struct parallel_run {
 
 static atomic_uint reports;
 
+/* The debug layer always has records, so their page map stays. Only their slabs must return. */
 size_t settled_spare_bytes(void)
 {
     kernel_heap_trim();
-    return platform_spare_bytes();
+    struct kh_pool_stats records = kh_pool_get_stats(kernel_records_pool());
+    return platform_spare_bytes() +
+           (kernel_heap_debug() ? records.held_bytes - records.slab_bytes : 0);
 }
 
 struct kh_hooks real_lock_hooks(unsigned which)

@@ -38,7 +38,8 @@ class SelfTests(Case):
 
     def test_kernel_with_16_and_512_mib(self):
         self.assert_passed(kheap("selftest", "--memory", "16M"),
-                           *HUGE, "slabs_are_found_however_far_apart", "frames_above_4_gib_are_real")
+                           *HUGE, "slabs_are_found_however_far_apart",
+                           "in_a_large_pool_a_cpu_keeps_at_most_an_eighth", "frames_above_4_gib_are_real")
         self.assert_passed(kheap("selftest", "--memory", "512M"), *HUGE, "frames_above_4_gib_are_real")
 
     def test_kernel_with_caches_on_four_cpus(self):

@@ -181,7 +181,10 @@ static void frame_0_is_handed_out_but_never_as_a_null_pointer(void)
         {(uintptr_t)whole_pages(32 * KIB), 32 * KIB, KH_MEMORY_USABLE}};
     struct kh_frames *frames =
         kh_frames_init(&(struct kh_frames_config){.ranges = ranges, .range_count = 2});
+    /* Where both ranges are in one zone, the pool's control data would go to the lowest frame. */
+    CHECK_EQUAL(kh_frames_alloc_within(frames, 2, 0, 2 * PAGE), 0);
     struct kh_pool *pool = kh_pool_init_on_frames(frames, 2 * PAGE, NULL);
+    CHECK_EQUAL(kh_frames_free(frames, 0, 2), KH_OK);
     CHECK_EQUAL((uintptr_t)kh_pool_alloc_aligned(pool, PAGE, PAGE), PAGE);
     CHECK(!kh_pool_alloc_aligned(pool, PAGE, PAGE));
     CHECK_EQUAL(kh_frames_alloc_within(frames, 1, 0, PAGE - 1), KH_NO_ADDRESS);
