@@ -38,7 +38,8 @@ class JobLists(Case):
             "succeeded to alloc object 1", "succeeded to realloc object 1", "0 2048 used 1", "2056 6128 free"])
 
     def test_a_request_with_no_id_gets_the_lowest_number_never_used(self):
-        printed = self.results("MEMORY 1 megabyte; ALLOC 1 1K; ALLOC 3 1K; FREE 1; ALLOC 2M;ALLOC 8 kilobytes at 64K;\n")
+        printed = self.results("MEMORY 1 megabyte; ALLOC 1 1K; ALLOC 3 1K; FREE 1; "
+                               "ALLOC 2M;ALLOC 8 kilobytes at 64K;\n")
         self.assertEqual(printed.splitlines()[3:], ["failed to alloc object 2", "object 4 at 64K, 952K left"])
 
     def test_a_semicolon_ends_a_command_but_not_a_comment_or_a_colour(self):
@@ -68,7 +69,8 @@ class JobLists(Case):
             self.assertIn(cause, error)
 
     def test_the_project_as_the_book_prints_it(self):
-        status, printed, warning = self.outcome("allocator>RQ P0 40000 B\nallocator>RL P9\nRQ P1 2M W\nSTAT\nX\nRL P0\n")
+        status, printed, warning = self.outcome("allocator>RQ P0 40000 B\nallocator>RL P9\n"
+                                                "RQ P1 2M W\nSTAT\nX\nRL P0\n")
         self.assertEqual((status, printed.splitlines()), (0, [
             "invalid memory access", "failed to alloc object P1", "Addresses [0:39999] Process P0",
             "Addresses [40000:1048575] Unused"]))
@@ -76,7 +78,8 @@ class JobLists(Case):
 
     def test_the_commands_after_any_refused_header_are_skipped(self):
         placed = "object 1 in hole 1, 30K left\n"
-        refused = [((FAULTS / "refused-header.txt").read_text(), placed), ((FAULTS / "refused-heap.txt").read_text(), ""),
+        refused = [((FAULTS / "refused-header.txt").read_text(), placed),
+                   ((FAULTS / "refused-heap.txt").read_text(), ""),
                    ("MEMORY x\nRQ A 1 F\nALLOC 1 8\n", ""), ("RING x\nm 8\nm 8\n", ""), ("63 5\n1\nALLOC 1 8\n", ""),
                    ("BUDDY 0\nALLOC 1 8\n", ""), ("0\n0\n-1\n0\na 0 8\n", ""),
                    ("1\n9\n1/1/1/5\n7\n9\n1/1/1/2\n2/2/1/2\n", "1/0-4.1.1/5-8.0\n")]

@@ -8,13 +8,14 @@ check() {
     "$@" || status=1
 }
 
-# tidy FLAGS PATH...; mm/ports is passed over unless its files are named.
+# tidy FLAGS PATH...; mm/ports and tools/bench/linux are passed over unless their files are named.
 tidy() {
     flags=$1
     shift
     echo "lint: clang-tidy $*"
     # shellcheck disable=SC2086 # a list of flags
-    output=$(find "$@" -path mm/ports -prune -o -name '*.c' -print0 | xargs -0 -P "${JOBS:-2}" -I{} \
+    output=$(find "$@" \( -path mm/ports -o -path tools/bench/linux \) -prune -o -name '*.c' -print0 |
+        xargs -0 -P "${JOBS:-2}" -I{} \
         clang-tidy --quiet {} -- -std=c11 -Imm/include -Ikernel -Itests $flags 2>&1) || status=1
     printf '%s\n' "$output" | grep -v -e 'warnings\{0,1\} generated' -e '^$'
 }
@@ -23,7 +24,9 @@ tidy() {
 check clang-format --dry-run --Werror $(find mm kernel tests tools docs -name '*.[ch]')
 tidy '--target=x86_64-elf -ffreestanding' mm kernel tests/unit tests/kernel
 tidy '-D_GNU_SOURCE -isystem build/dist' tests/host tests/fuzz tests/interleave tools
-tidy '-isystem build/dist' tests/released tests/package tests/ports/bare tests/ports/stack_depths.c
+# The module's glue.c needs Linux's headers, which only its benchmark fetches.
+tidy '-D_GNU_SOURCE -DKH_KMALLOC_PREFIX=kh_' tools/bench/linux/contest.c tools/bench/linux/init.c
+tidy '-D_GNU_SOURCE -isystem build/dist' tests/released tests/package tests/ports/bare tests/ports/stack_depths.c
 tidy '-isystem build/dist -Itests/ports/freertos' mm/ports/*freertos.c tests/ports/freertos
 tidy '--target=thumbv7m-none-eabi -isystem build/dist -isystem /usr/include/newlib -Itests/ports -Itests/ports/freertos' \
     mm/ports/*newlib.c tests/ports/m3

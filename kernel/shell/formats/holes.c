@@ -65,7 +65,7 @@ static bool is_at_options(struct items items)
 static bool read_plan(struct diagnostics *errors, struct items items, struct plan *plan)
 {
     for (uint64_t end = 0; !is_at_options(items); plan->count++) {
-        struct hole hole;
+        struct hole hole = {0};
         if (!read_hole(errors, &plan->exercise, &items, &hole))
             return false;
         plan->with_address += hole.has_address;

@@ -21,7 +21,7 @@ struct call {
     uint32_t id, size;
 };
 
-/* As linux.py writes it. */
+/* As beside_linux.py writes it. */
 struct load {
     uint32_t kind, is_on_linux;
     uint32_t fill_percent, kept_per_mille; /* of a page cache */
