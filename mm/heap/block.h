@@ -62,7 +62,7 @@ KH_INLINE unsigned char *block_before(unsigned char *boundary, size_t bytes)
     return boundary - OVERHEAD - bytes;
 }
 
-KH_INLINE void write_block(unsigned char *block, size_t bytes, uint32_t used)
+KH_ALWAYS_INLINE void write_block(unsigned char *block, size_t bytes, uint32_t used)
 {
     *header_of(block) = *footer_of(block, bytes) = (uint32_t)bytes + used;
 }
@@ -71,7 +71,7 @@ KH_INLINE void write_block(unsigned char *block, size_t bytes, uint32_t used)
  * Leaves the first `kept` bytes of a block alone, and makes the rest, if there is any, a free
  * block. It returns the payload of that free block.
  */
-KH_INLINE size_t write_remainder(unsigned char *block, size_t bytes, size_t kept)
+KH_ALWAYS_INLINE size_t write_remainder(unsigned char *block, size_t bytes, size_t kept)
 {
     size_t rest = bytes - kept;
     if (rest != 0) {
@@ -91,14 +91,17 @@ KH_INLINE size_t used_payload(uint32_t tag)
 
 /*
  * Whether the block at `offset` can have `bytes` in an arena of `size`, and its footer is `tag`.
+ * `offset` is a multiple of 8, and at most `size`.
  * Every size read from the arena passes through this or the next function before it is trusted.
  */
-KH_INLINE bool footer_agrees(unsigned char *block, size_t offset, size_t bytes, uint32_t tag,
-                             size_t size)
+KH_ALWAYS_INLINE bool footer_agrees(unsigned char *block, size_t offset, size_t bytes, uint32_t tag,
+                                    size_t size)
 {
     if (KH_UNLIKELY(bytes % GRANULE != 0))
         return false;
-    if (KH_UNLIKELY((uint64_t)offset + OVERHEAD + bytes > size))
+    /* The two tests are the same, but the sum could wrap in 32 bits. */
+    if (KH_UNLIKELY(sizeof(size_t) > sizeof tag ? offset + OVERHEAD + bytes > size
+                                                : bytes >= size - offset))
         return false;
     return *footer_of(block, bytes) == tag;
 }
@@ -106,7 +109,7 @@ KH_INLINE bool footer_agrees(unsigned char *block, size_t offset, size_t bytes, 
 /*
  * This checks from the other side, for a free block that ends at `boundary`, which is at `offset`.
  */
-KH_INLINE bool header_agrees(unsigned char *boundary, size_t bytes, size_t offset)
+KH_ALWAYS_INLINE bool header_agrees(unsigned char *boundary, size_t bytes, size_t offset)
 {
     if (KH_UNLIKELY(bytes % GRANULE != 0))
         return false;

@@ -57,34 +57,42 @@ KH_OUTLINED void *kh_heap_search(struct kh_heap *heap, size_t want, size_t entry
     return cut_lower(heap, want, entry, index_first_small(&heap->index, heap->base, want));
 }
 
-/* The search jumps here, so that its frame is off the stack while the index changes. */
-static KH_NOINLINE void *cut_hole(struct kh_heap *heap, size_t end, size_t bytes, size_t want)
+/*
+ * The hole that ends at `end` is `entry`'s, or an indexed one below it. The search jumps here, so
+ * that its frame is off the stack while the index changes.
+ */
+static KH_NOINLINE void *cut_hole(struct kh_heap *heap, size_t want, size_t entry, size_t end)
 {
     unsigned char *boundary = heap->base + end;
-    if (*footer_before(boundary) != bytes || !hole_is_sound(heap, end, bytes))
+    size_t bytes = *footer_before(boundary);
+    bool is_indexed = end != heap->recent.ends[entry];
+    if (!(is_indexed || bytes == heap->recent.bytes[entry]) || !hole_is_sound(heap, end, bytes))
         return kh_heap_refuse_damaged(heap);
     unsigned char *block = block_before(boundary, bytes);
-    change_hole(heap, end, bytes, write_remainder(block, bytes, want));
+    size_t rest = write_remainder(block, bytes, want);
     note_high_water(heap, end - bytes + want);
-    return hand_out(heap, block, want);
+    void *payload = hand_out(heap, block, want);
+    if (is_indexed)
+        change_hole(heap, end, bytes, rest);
+    else
+        recent_resize(&heap->recent, entry, rest);
+    return payload;
 }
 
 void *kh_heap_first_fit(struct kh_heap *heap, size_t want)
 {
     size_t entry = recent_first(&heap->recent, want);
     size_t end = heap->recent.ends[entry];
-    size_t bytes = heap->recent.bytes[entry];
     if (index_has(&heap->index, want)) {
         size_t indexed = want < LARGE_HOLE ? index_first_small(&heap->index, heap->base, want)
                                            : kh_index_first_large(&heap->index, heap->base, want);
         if (indexed == NO_HOLE)
             return kh_heap_refuse_damaged(heap);
-        if (indexed < end) {
-            end = indexed;
-            bytes = *footer_before(heap->base + end);
-        }
+        end = kh_min(end, indexed);
+    } else if (heap->recent.bytes[entry] < want) {
+        return NULL;
     }
-    return bytes < want ? NULL : cut_hole(heap, end, bytes, want);
+    return cut_hole(heap, want, entry, end);
 }
 
 KH_OUTLINED void *kh_heap_alloc_slowly(struct kh_heap *heap, size_t bytes)

@@ -22,7 +22,7 @@ KH_OUTLINED enum kh_status kh_heap_make_recent(struct kh_heap *heap, size_t end,
     return KH_OK;
 }
 
-KH_OUTLINED enum kh_status kh_heap_unindex_hole(struct kh_heap *heap, size_t end, size_t bytes,
+KH_NOINLINE enum kh_status kh_heap_unindex_hole(struct kh_heap *heap, size_t end, size_t bytes,
                                                 size_t entry, size_t old_bytes)
 {
     if (old_bytes != 0)

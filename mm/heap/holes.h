@@ -57,7 +57,7 @@ KH_INLINE enum kh_status add_hole(struct kh_heap *heap, size_t end, size_t bytes
 }
 
 /* Whether the free block that ends at `end` has the header that its footer, `bytes`, promises. */
-KH_INLINE bool hole_is_sound(const struct kh_heap *heap, size_t end, size_t bytes)
+KH_ALWAYS_INLINE bool hole_is_sound(const struct kh_heap *heap, size_t end, size_t bytes)
 {
     return header_agrees(heap->base + end, bytes, heap->runs ? end - run_at(heap, end)->low : end);
 }

@@ -137,7 +137,7 @@ KH_INLINE size_t index_largest(const struct hole_index *index)
     return code < CODE_MAX ? code * GRANULE : max_tree_max(&index->large);
 }
 
-KH_INLINE bool index_has(const struct hole_index *index, size_t want)
+KH_ALWAYS_INLINE bool index_has(const struct hole_index *index, size_t want)
 {
     if (want >= LARGE_HOLE)
         return want <= max_tree_max(&index->large);

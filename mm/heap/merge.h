@@ -30,8 +30,8 @@ KH_PRIVATE enum kh_status kh_heap_free_with_lock(struct kh_heap *heap, void *pay
 /*
  * Whether `payload` is a sound used block in the first `size` bytes. Leaves the neighbours unset.
  */
-KH_INLINE bool find_used(const struct kh_heap *heap, const void *payload, size_t size,
-                         struct used_block *at)
+KH_ALWAYS_INLINE bool find_used(const struct kh_heap *heap, const void *payload, size_t size,
+                                struct used_block *at)
 {
     at->block = block_of(payload);
     size_t offset = (uintptr_t)at->block - (uintptr_t)heap->base;
@@ -48,14 +48,14 @@ KH_INLINE bool find_used(const struct kh_heap *heap, const void *payload, size_t
 }
 
 /* These two say whether that neighbour is used, or free with sound tags, and record its size. */
-KH_INLINE bool find_previous(struct used_block *at, size_t low)
+KH_ALWAYS_INLINE bool find_previous(struct used_block *at, size_t low)
 {
     uint32_t tag = *footer_before(at->block);
     at->before = tag & TAG_USED ? 0 : OVERHEAD + tag;
     return tag & TAG_USED || header_agrees(at->block, tag, at->end - OVERHEAD - at->bytes - low);
 }
 
-KH_INLINE bool find_next(struct used_block *at, size_t high)
+KH_ALWAYS_INLINE bool find_next(struct used_block *at, size_t high)
 {
     unsigned char *next = block_after(at->block, at->bytes);
     uint32_t tag = *header_of(next);
@@ -71,8 +71,8 @@ KH_ALWAYS_INLINE bool find_block(const struct kh_heap *heap, const void *payload
 }
 
 /* Makes one hole of a block, which ends at `end`, and the `after` bytes of free block above it. */
-KH_INLINE enum kh_status merge_next(struct kh_heap *heap, unsigned char *block, size_t bytes,
-                                    size_t end, size_t after)
+KH_ALWAYS_INLINE enum kh_status merge_next(struct kh_heap *heap, unsigned char *block, size_t bytes,
+                                           size_t end, size_t after)
 {
     write_block(block, bytes + after, TAG_FREE);
     if (KH_SHORTCUTS && after == 0)
@@ -90,7 +90,7 @@ KH_ALWAYS_INLINE enum kh_status merge(struct kh_heap *heap, const struct used_bl
     if (at->before != 0) {
         *header_of(at->block) = 0; /* so that a second free cannot pass */
         size_t start = at->end - OVERHEAD - at->bytes;
-        size_t entry = recent_locate(recent, start);
+        size_t entry = KH_SHORTCUTS ? recent_locate(recent, start) : 0;
         if (!KH_SHORTCUTS) {
             change_hole(heap, start, at->before - OVERHEAD, 0);
         } else if (!is_recent(heap, entry, start, at->before - OVERHEAD)) {

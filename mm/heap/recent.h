@@ -31,7 +31,7 @@ struct recent_holes {
 };
 
 /* The first entry whose end is at least `end`. */
-KH_INLINE size_t recent_locate(const struct recent_holes *recent, size_t end)
+KH_ALWAYS_INLINE size_t recent_locate(const struct recent_holes *recent, size_t end)
 {
     size_t entry = recent->ends[3] < (uint32_t)end ? 4 : 0;
     entry += (size_t)(recent->ends[entry + 1] < (uint32_t)end) * 2;

@@ -6,6 +6,12 @@
 
 #include "options.h"
 
+/* A build for size has one copy of this for the three calls below. */
+KH_INLINE bool locate_block(const struct kh_heap *heap, const void *payload, struct used_block *at)
+{
+    return find_block(heap, payload, at);
+}
+
 /* The footer and header that met at `boundary` are now payload. */
 static void paint_boundary(const struct kh_heap *heap, unsigned char *boundary)
 {
@@ -16,7 +22,7 @@ static void paint_boundary(const struct kh_heap *heap, unsigned char *boundary)
 static enum kh_status free_with_options(struct kh_heap *heap, void *payload)
 {
     struct used_block at;
-    if (!find_block(heap, payload, &at))
+    if (!locate_block(heap, payload, &at))
         return kh_heap_explain_pointer(heap, payload);
     if (heap->no_merge)
         at.before = at.after = 0;
@@ -80,7 +86,7 @@ static KH_COLD void *move_down(struct kh_heap *heap, void *payload, size_t want)
 {
     struct used_block at;
     uintptr_t saved = kh_lock(own_hooks(heap));
-    void *moved = find_block(heap, payload, &at) ? kh_heap_extend_down(heap, &at, want) : NULL;
+    void *moved = locate_block(heap, payload, &at) ? kh_heap_extend_down(heap, &at, want) : NULL;
     if (moved)
         note_hole_end(heap, at.end - OVERHEAD - at.bytes);
     kh_unlock(own_hooks(heap), saved);
@@ -95,7 +101,7 @@ static size_t try_in_place(struct kh_heap *heap, void *payload, size_t want, voi
 {
     struct used_block at;
     uintptr_t saved = kh_lock(own_hooks(heap));
-    bool is_sound = find_block(heap, payload, &at);
+    bool is_sound = locate_block(heap, payload, &at);
     bool fits = is_sound && want <= at.bytes + at.after;
     if (!is_sound)
         kh_heap_explain_pointer(heap, payload);

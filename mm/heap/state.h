@@ -127,7 +127,7 @@ KH_INLINE size_t round_payload(size_t bytes, size_t align_mask)
 }
 
 /* The payload that serves a request, or 0 if the request is 0 or beyond any heap. */
-KH_INLINE size_t payload_for(size_t bytes, size_t align_mask)
+KH_ALWAYS_INLINE size_t payload_for(size_t bytes, size_t align_mask)
 {
     return KH_UNLIKELY(bytes - 1 >= KH_HEAP_MAX_BYTES - OVERHEAD)
                ? 0
@@ -160,13 +160,13 @@ KH_INLINE void count_used(struct kh_heap *heap, size_t more_bytes)
     }
 }
 
-KH_INLINE void note_high_water(struct kh_heap *heap, size_t end)
+KH_ALWAYS_INLINE void note_high_water(struct kh_heap *heap, size_t end)
 {
     if (heap->is_standalone && (uint32_t)end > standalone(heap)->high_water)
         standalone(heap)->high_water = (uint32_t)end;
 }
 
-KH_INLINE void *hand_out(struct kh_heap *heap, unsigned char *block, size_t bytes)
+KH_ALWAYS_INLINE void *hand_out(struct kh_heap *heap, unsigned char *block, size_t bytes)
 {
     heap->used_blocks++;
     write_block(block, bytes, TAG_USED);

@@ -31,7 +31,7 @@
 #define KH_OUTLINED
 #endif
 
-/* Inline even in a build for size, where a call would link more or need a deeper stack. */
+/* Inline even in a build for size, where a call would cost more code, time or stack. */
 #define KH_ALWAYS_INLINE static inline __attribute__((__always_inline__))
 
 #define KH_NOINLINE            __attribute__((__noinline__))

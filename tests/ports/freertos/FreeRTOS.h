@@ -18,14 +18,24 @@
 #ifndef TEST_MINOR_VERSION
 #define TEST_MINOR_VERSION 3
 #endif
-#define configUSE_MALLOC_FAILED_HOOK 1
 #define PRIVILEGED_DATA
 
+#ifdef TEST_NO_HOOKS /* as FreeRTOS has them by default */
+#define configUSE_MALLOC_FAILED_HOOK 0
+#define configASSERT(condition)
+#define traceMALLOC(memory, bytes)
+#define traceFREE(memory, bytes)
+#else
 extern unsigned failed_assertions;
 extern size_t traced_bytes;
-#define configASSERT(condition)    (failed_assertions += !(condition))
-#define traceMALLOC(memory, bytes) (traced_bytes += (bytes))
-#define traceFREE(memory, bytes)   (traced_bytes -= (bytes))
+#define configUSE_MALLOC_FAILED_HOOK 1
+#define configASSERT(condition)      (failed_assertions += !(condition))
+#define traceMALLOC(memory, bytes)   (traced_bytes += (bytes))
+#define traceFREE(memory, bytes)     (traced_bytes -= (bytes))
+#endif
+
+typedef long BaseType_t;
+typedef unsigned long UBaseType_t;
 
 typedef struct {
     uint8_t *pucStartAddress;

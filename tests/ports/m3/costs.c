@@ -1,85 +1,122 @@
 /*
- * Prints a port's deepest stack, and its instructions a call: with 16 objects, and to allocate
- * among 680 holes that are too small. QEMU must run an instruction in 64 ns.
+ * Prints an allocator's deepest stack, and then the mean and the worst instructions a call for each
+ * number of objects in LOADS. A load frees one of its objects at random and allocates another of 8
+ * to 512 bytes. QEMU must run an instruction in 64 ns.
  */
 #include "board.h"
 #include "require.h"
 #include "stack_meter.h"
 
-#ifdef FOR_FREERTOS
+#ifndef LOADS
+#define LOADS 16, 200, 2000
+#endif
+#define MOST_OBJECTS 2000U
+#define ROUNDS       5000U
+
+#if defined(FOR_FREERTOS)
 #include "FreeRTOS.h"
+#include "task.h"
 #define ALLOCATE pvPortMalloc
 #define RELEASE  vPortFree
+
+/* What the scheduler takes is not the port's. */
+void vTaskSuspendAll(void)
+{
+}
+
+long xTaskResumeAll(void)
+{
+    return 0;
+}
+
+#elif defined(FOR_A_BARE_HEAP)
+#include "kheap.h"
+#define ALLOCATE(bytes) kh_heap_alloc(heap, bytes)
+#define RELEASE(memory) kh_heap_free(heap, memory)
+static struct kh_heap *heap;
+static char arena[configTOTAL_HEAP_SIZE];
 #else
 #define ALLOCATE malloc
 #define RELEASE  free
 #endif
 
-#define HOLES  680U
-#define ROUNDS 1000U
-
 static size_t deepest;
-static uint32_t ticks;
-static void *objects[2 * HOLES];
+static struct tally {
+    uint32_t ticks, most_ticks;
+} tally;
+static void *objects[MOST_OBJECTS];
 
-static void allocate(size_t which, size_t bytes)
+static uint32_t roll(uint32_t sides)
 {
-    uint32_t start;
-    METERED(deepest, (start = TIMER_VALUE, objects[which] = ALLOCATE(bytes),
-                      ticks += (start - TIMER_VALUE) & TIMER_MASK));
-    REQUIRE(objects[which]);
+    static uint32_t dice = 1;
+    dice = dice * 1664525 + 1013904223;
+    return (dice >> 12) % sides;
 }
 
-static void release(size_t which)
+static __attribute__((noinline)) void count(uint32_t ticks)
 {
-    uint32_t start;
-    METERED(deepest, (start = TIMER_VALUE, RELEASE(objects[which]),
-                      ticks += (start - TIMER_VALUE) & TIMER_MASK));
+    tally.ticks += ticks;
+    tally.most_ticks = ticks > tally.most_ticks ? ticks : tally.most_ticks;
 }
 
-static unsigned instructions(uint32_t all_ticks, unsigned calls)
+static __attribute__((noinline)) void allocate(size_t which, size_t bytes)
 {
-    return all_ticks * 40 / 64 / calls;
+    uint32_t ticks;
+    void *memory;
+    METERED(deepest, (ticks = TIMER_VALUE, memory = ALLOCATE(bytes), ticks -= TIMER_VALUE));
+    count(ticks & TIMER_MASK);
+    REQUIRE((objects[which] = memory));
 }
 
-static unsigned with_few_objects(void)
+static __attribute__((noinline)) void release(void *memory)
 {
-    uint32_t dice = 1;
-    for (size_t which = 0; which < 16; which++)
-        allocate(which, 100);
-    ticks = 0;
-    for (size_t round = 0; round < ROUNDS; round++) {
-        dice = dice * 1664525 + 1013904223;
-        release(dice >> 28);
-        allocate(dice >> 28, 1 + (dice >> 16) % 200);
+    uint32_t ticks;
+    METERED(deepest, (ticks = TIMER_VALUE, RELEASE(memory), ticks -= TIMER_VALUE));
+    count(ticks & TIMER_MASK);
+}
+
+static void churn(uint32_t live, uint32_t rounds)
+{
+    for (; rounds > 0; rounds--) {
+        size_t which = roll(live);
+        release(objects[which]);
+        allocate(which, 8 + roll(505));
     }
-    unsigned each = instructions(ticks, 2 * ROUNDS);
-    for (size_t which = 0; which < 16; which++)
-        release(which);
-    return each;
 }
 
-static unsigned among_holes(void)
+/* It counts once the holes have settled. */
+static struct tally play(uint32_t live)
 {
-    uint32_t allocating = 0;
-    for (size_t which = 0; which < 2 * HOLES; which++)
-        allocate(which, 16);
-    for (size_t which = 0; which < 2 * HOLES; which += 2)
-        release(which);
-    for (size_t round = 0; round < ROUNDS; round++) {
-        ticks = 0;
-        allocate(0, 100);
-        allocating += ticks;
-        release(0);
-    }
-    return instructions(allocating, ROUNDS);
+    for (size_t which = 0; which < live; which++)
+        allocate(which, 8 + roll(505));
+    churn(live, 4 * live);
+    tally = (struct tally){0, 0};
+    churn(live, ROUNDS);
+    struct tally result = tally;
+    for (size_t which = 0; which < live; which++)
+        release(objects[which]);
+    return result;
+}
+
+static unsigned instructions(uint32_t ticks, unsigned calls)
+{
+    return (unsigned)(((uint64_t)ticks * 40 / calls + 32) / 64);
 }
 
 int main(void)
 {
+    static const uint32_t loads[] = {LOADS};
+    struct tally results[sizeof loads / sizeof *loads];
     TIMER_RELOAD = TIMER_MASK;
     TIMER_CONTROL = TIMER_RUNS;
-    unsigned few = with_few_objects();
-    unsigned many = among_holes();
-    exit(printf("%u %u %u\n", (unsigned)deepest, few, many) < 0);
+#ifdef FOR_A_BARE_HEAP
+    heap = kh_heap_init(arena, sizeof arena);
+#endif
+    for (size_t i = 0; i < sizeof loads / sizeof *loads; i++)
+        results[i] = play(loads[i]);
+    printf("%u", (unsigned)deepest);
+    for (size_t i = 0; i < sizeof loads / sizeof *loads; i++)
+        printf(" %u %u", instructions(results[i].ticks, 2 * ROUNDS),
+               instructions(results[i].most_ticks, 1));
+    exit(puts("") < 0);
 }
