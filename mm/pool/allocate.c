@@ -52,9 +52,10 @@ static bool from_new_memory(struct kh_pool *pool, const struct request *request,
     return *memory != NULL;
 }
 
+/* Taking frames may give the idle hole away, and a hurried request could not win it back. */
 static bool from_anywhere(struct kh_pool *pool, const struct request *request, void **memory)
 {
-    if (is_large(pool, request))
+    if (is_large(pool, request) && !pool->source.is_hurried)
         return from_new_memory(pool, request, memory) || from_arenas(pool, request, memory);
     return from_arenas(pool, request, memory) || from_new_memory(pool, request, memory);
 }

@@ -311,6 +311,19 @@ static void a_destructor_undoes_each_constructor(void)
     }
 }
 
+/* Asking the source first would give it the idle hole, whose pages make no block large enough. */
+static void without_waiting_a_large_request_takes_a_hole_that_is_there(void)
+{
+    struct test_pool *test = make_pool(256 * KIB, DIVISIBLE_SOURCE, (struct kh_pool_config){0});
+    unsigned char *blocks[256];
+    size_t count = 0;
+    while ((blocks[count] = kh_pool_alloc(test->pool, 1000)))
+        count++;
+    while (kh_pool_get_stats(test->pool).largest_free < 90 * KIB)
+        CHECK_EQUAL(kh_pool_free(test->pool, blocks[--count]), KH_OK);
+    CHECK(kh_pool_alloc_with(test->pool, 80 * KIB, 0, KH_NO_WAIT));
+}
+
 SUITE(requests, TEST(frames_can_be_had_at_an_address_even_from_a_stack),
       TEST(a_run_can_be_freed_page_by_page_or_across_allocations),
       TEST(a_pools_frames_are_not_the_callers_to_free), TEST(ram_can_be_added_a_range_at_a_time),
@@ -318,5 +331,6 @@ SUITE(requests, TEST(frames_can_be_had_at_an_address_even_from_a_stack),
       TEST(a_page_cache_shrinks_for_frames_and_for_pools),
       TEST(a_request_that_may_not_wait_disturbs_nobody),
       TEST(without_waiting_a_source_is_asked_only_for_aligned_blocks),
+      TEST(without_waiting_a_large_request_takes_a_hole_that_is_there),
       TEST(a_pool_with_no_lock_of_its_own_shares_that_of_the_frames),
       TEST(a_destructor_undoes_each_constructor));
