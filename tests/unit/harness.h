@@ -77,13 +77,13 @@ extern const struct suite heap_suite, placement_suite, misuse_suite, damage_suit
     range_suite, pool_suite, debug_suite, memmap_suite, concurrency_suite, shell_suite, avl_suite,
     growth_suite, cache_suite, classes_suite, stacks_suite, idle_suite, slab_misuse_suite,
     embedding_suite, best_fit_suite, acpi_suite, options_suite, physical_suite, util_suite,
-    reports_suite, edges_suite, aged_suite, requests_suite;
+    reports_suite, edges_suite, aged_suite, requests_suite, extend_suite;
 
 #define PORTABLE_SUITES                                                                            \
     &heap_suite, &placement_suite, &misuse_suite, &damage_suite, &buddy_suite, &range_suite,       \
         &pool_suite, &debug_suite, &memmap_suite, &concurrency_suite, &avl_suite, &growth_suite,   \
         &cache_suite, &classes_suite, &stacks_suite, &idle_suite, &slab_misuse_suite,              \
         &embedding_suite, &best_fit_suite, &acpi_suite, &options_suite, &physical_suite,           \
-        &util_suite, &reports_suite, &edges_suite, &aged_suite, &requests_suite
+        &util_suite, &reports_suite, &edges_suite, &aged_suite, &requests_suite, &extend_suite
 
 #endif
