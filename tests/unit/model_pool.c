@@ -87,8 +87,10 @@ static unsigned char *checked_alloc(const struct model *model, size_t bytes, siz
     if (census.sure && alignment < 1024 && bytes + alignment <= model->most_small)
         CHECK_EQUAL(test->source_calls, source_calls);
     CHECK(memory || !(may_wait ? census.lowest : census.sure));
-    CHECK(memory || !may_wait ||
-          MAX(bytes, alignment) > kh_buddy_largest_free(test->buddy) * test->source.frame_bytes);
+    /* A large block may need one more frame, for its record. */
+    uint64_t frames = kh_buddy_largest_free(test->buddy);
+    frames /= frames == kh_buddy_free_frames(test->buddy) ? 2 : 1;
+    CHECK(memory || !may_wait || MAX(bytes, alignment) > frames * test->source.frame_bytes);
     CHECK_EQUAL((uintptr_t)memory % alignment, 0);
     return memory;
 }
