@@ -64,7 +64,7 @@ KH_ALWAYS_INLINE struct kh_heap *lay_out(unsigned char *memory, size_t bytes,
     heap->align_mask = (uint32_t)alignment - 1;
     kh_index_init(&heap->index, metadata + CONTROL_BYTES, most_size, options->no_merge);
     if (options->most_bytes)
-        heap->last_keys = (uint8_t)(1 + (most_size / GRANULE << options->no_merge) % LEAF_KEYS);
+        allow_growth_to(heap, most_size, options->no_merge);
     if (options->paint)
         kh_memset(heap->base, KH_HEAP_PAINT_BYTE, size);
     *footer_before(heap->base) = TAG_FENCE;

@@ -101,6 +101,12 @@ KH_INLINE const struct kh_hooks *own_hooks(const struct kh_heap *heap)
     return &standalone(heap)->hooks;
 }
 
+/* The index must have been made for just that size. */
+KH_INLINE void allow_growth_to(struct kh_heap *heap, size_t most_size, bool holes_touch)
+{
+    heap->last_keys = (uint8_t)(1 + (most_size / GRANULE << holes_touch) % LEAF_KEYS);
+}
+
 /* Only for a sparse heap. */
 KH_INLINE const struct run *run_at(const struct kh_heap *heap, size_t offset)
 {

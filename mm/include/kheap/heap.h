@@ -103,6 +103,21 @@ size_t kh_heap_metadata_bytes(size_t bytes, const struct kh_heap_options *option
 enum kh_status kh_heap_extend(struct kh_heap *heap, void *end);
 
 /*
+ * The same, if the new memory begins only at `start`. What lies below that is never touched, and
+ * counts as one used block, which must not be freed. KH_NO_SPACE also if the new memory is too
+ * small for the tags, and KH_INVALID_ARGUMENT if `start` is in the heap. A NULL `start` means no
+ * gap.
+ */
+enum kh_status kh_heap_extend_past_gap(struct kh_heap *heap, void *start, void *end);
+
+/*
+ * Says that the heap will grow by at most `more_bytes`, and cuts its index to suit. Returns how
+ * many bytes its metadata now takes, from `heap` on; the rest is the caller's. 0, with nothing
+ * changed, if it could not grow further than that anyway, or has best fit's second index. O(n).
+ */
+size_t kh_heap_trim_index(struct kh_heap *heap, size_t more_bytes);
+
+/*
  * Returns the lowest block that holds `bytes`. NULL if `bytes` is 0, nothing fits, or the chosen
  * hole is damaged. O(log n).
  *
@@ -138,6 +153,12 @@ enum kh_status kh_heap_free(struct kh_heap *heap, void *payload);
 
 /* The usable bytes of a used block. 0 for NULL or after reporting misuse. O(1). */
 size_t kh_heap_size(struct kh_heap *heap, const void *payload);
+
+/*
+ * The same with no lock and no check: it only reads the word before `payload`. The result means
+ * something if the block has just been allocated, or if freeing it then succeeds. O(1).
+ */
+size_t kh_heap_size_unchecked(const void *payload);
 
 /* Reads the counters. Never fails. O(1). */
 struct kh_heap_stats kh_heap_get_stats(struct kh_heap *heap);
