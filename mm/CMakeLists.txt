@@ -6,8 +6,14 @@ string(REGEX MATCH "[0-9.]+" version "${version_line}")
 project(kheap VERSION ${version} LANGUAGES C)
 
 option(KHEAP_NEWLIB "Replace the malloc of newlib or picolibc" OFF)
-set(KHEAP_FREERTOS OFF CACHE STRING "The FreeRTOS heap to stand in for: OFF, heap_4 or heap_5")
-set(KHEAP_FREERTOS_TARGET freertos_kernel CACHE STRING "The target that has FreeRTOS's headers")
+
+# Making a cache entry would drop a value that the parent project has set.
+if(NOT DEFINED KHEAP_FREERTOS)
+    set(KHEAP_FREERTOS OFF CACHE STRING "The FreeRTOS heap to stand in for: OFF, heap_4 or heap_5")
+endif()
+if(NOT DEFINED KHEAP_FREERTOS_TARGET)
+    set(KHEAP_FREERTOS_TARGET freertos_kernel CACHE STRING "The target that has FreeRTOS's headers")
+endif()
 
 file(GLOB sources CONFIGURE_DEPENDS *.c */*.c)
 list(FILTER sources EXCLUDE REGEX "/ports/[^/]*$")

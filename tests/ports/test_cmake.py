@@ -62,6 +62,12 @@ class CMake(FirmwareCase):
                           "-DKHEAP_FREERTOS=heap_4")
         self.assertEqual(self.start(image), (0, "done\n"))
 
+    def test_options_that_are_set_before_the_subdirectory(self):
+        options = "set(KHEAP_NEWLIB ON)\nset(KHEAP_FREERTOS heap_4)\nset(KHEAP_FREERTOS_TARGET rtos)\n"
+        image = self.make(self.project(FIRMWARE.replace("freertos_kernel", "rtos") + options + SUBDIRECTORY),
+                          *FOR_CORTEX_M3)
+        self.assertEqual(self.start(image), (0, "done\n"))
+
     def test_an_unknown_freertos_heap_is_refused(self):
         done = run(["cmake", "-S", ".", "-B", "build", "-DKHEAP_FREERTOS=ON"],
                    cwd=self.project("add_subdirectory(kheap/mm)\n"))
