@@ -1,5 +1,5 @@
 /*
- * This is the format of a block. Nothing else in mm/ knows where a tag is.
+ * This is the format of a block. Nothing else but kh_heap_size_unchecked knows where a tag is.
  *
  *              block                                            block + 8 + bytes
  *                v                                                v

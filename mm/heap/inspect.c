@@ -16,12 +16,6 @@ size_t kh_heap_size(struct kh_heap *heap, const void *payload)
     return bytes;
 }
 
-/* A wrong pointer may be misaligned, and some CPUs would fault on that. */
-size_t kh_heap_size_unchecked(const void *payload)
-{
-    return *header_of(block_of((void *)((uintptr_t)payload & ~(TAG_BYTES - 1)))) - TAG_USED;
-}
-
 struct kh_heap_stats kh_heap_get_stats(struct kh_heap *heap)
 {
     uintptr_t saved = kh_lock(own_hooks(heap));

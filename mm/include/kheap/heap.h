@@ -158,7 +158,11 @@ size_t kh_heap_size(struct kh_heap *heap, const void *payload);
  * The same with no lock and no check: it only reads the word before `payload`. The result means
  * something if the block has just been allocated, or if freeing it then succeeds. O(1).
  */
-size_t kh_heap_size_unchecked(const void *payload);
+static inline size_t kh_heap_size_unchecked(const void *payload)
+{
+    /* A wrong pointer may be misaligned, and some CPUs would fault on that. */
+    return ((const uint32_t *)((uintptr_t)payload / 4 * 4))[-1] - 1;
+}
 
 /* Reads the counters. Never fails. O(1). */
 struct kh_heap_stats kh_heap_get_stats(struct kh_heap *heap);
