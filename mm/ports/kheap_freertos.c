@@ -1,7 +1,6 @@
 /*
  * FreeRTOS's heap interface, with a kh_heap in each region. Add this file and kheap.c to a build in
- * place of heap_4.c or, with KH_FREERTOS_HEAP_5 defined as 1, of heap_5.c. Misuse fails
- * configASSERT.
+ * place of heap_4.c or, with KH_FREERTOS_HEAP_5 defined as 1, of heap_5.c.
  */
 #define MPU_WRAPPERS_INCLUDED_FROM_API_FILE
 #include "FreeRTOS.h"
@@ -42,7 +41,7 @@ void vApplicationMallocFailedHook(void);
 struct region {
     struct region *next;
     struct kh_heap *heap;
-    size_t bytes; /* from here to its end */
+    size_t bytes; /* from `heap` to its end */
 };
 
 /* Sizes include tags, as FreeRTOS's own include their headers. */
@@ -51,14 +50,22 @@ static PRIVILEGED_DATA struct heap_state {
     size_t free_bytes;
     size_t least_free_bytes;
     size_t allocations;
-    size_t frees;
 } state;
 
-static void fail_assertion(void *context, const struct kh_report *report)
+/* Define your own to hear of misuse. It runs with the scheduler suspended, and the call then fails.
+ */
+void kh_freertos_report(const struct kh_report *report);
+
+__attribute__((weak)) void kh_freertos_report(const struct kh_report *report)
 {
-    (void)context;
     configASSERT(report->kind == KH_OK);
     (void)report;
+}
+
+static void relay_report(void *context, const struct kh_report *report)
+{
+    (void)context;
+    kh_freertos_report(report);
 }
 
 /*
@@ -68,7 +75,7 @@ static void fail_assertion(void *context, const struct kh_report *report)
 static __attribute__((noinline)) void add_region(uint8_t *memory, size_t bytes)
 {
     static const struct kh_heap_options options = {
-        .alignment = HEAP_ALIGNMENT, .hooks.report = fail_assertion, .bounded_alignment = true};
+        .alignment = HEAP_ALIGNMENT, .hooks.report = relay_report, .bounded_alignment = true};
     size_t skip = -(uintptr_t)memory % _Alignof(struct region);
     struct region *region = (struct region *)(void *)(memory + skip);
     size_t lead = skip + sizeof *region;
@@ -80,7 +87,7 @@ static __attribute__((noinline)) void add_region(uint8_t *memory, size_t bytes)
     struct region **last = &state.regions;
     while (*last)
         last = &(*last)->next;
-    *region = (struct region){NULL, heap, bytes - skip};
+    *region = (struct region){NULL, heap, (size_t)(memory + bytes - (uint8_t *)heap)};
     *last = region;
     size_t gained = kh_heap_get_usage(heap).free_bytes;
     state.free_bytes += gained;
@@ -96,9 +103,10 @@ void vPortDefineHeapRegions(const HeapRegion_t *const regions)
     configASSERT(state.regions != NULL);
 }
 
-static void be_ready(void)
+static struct region *ready_regions(void)
 {
     configASSERT(state.regions != NULL);
+    return state.regions;
 }
 
 #else
@@ -109,41 +117,52 @@ extern uint8_t ucHeap[configTOTAL_HEAP_SIZE];
 static PRIVILEGED_DATA uint8_t ucHeap[configTOTAL_HEAP_SIZE];
 #endif
 
-static void be_ready(void)
+static struct region *ready_regions(void)
 {
-    if (!state.regions)
-        add_region(ucHeap, sizeof ucHeap);
+    if (state.regions)
+        return state.regions;
+    add_region(ucHeap, sizeof ucHeap);
     configASSERT(state.regions != NULL);
+    return state.regions;
 }
 
 #endif
 
-/* From the first region that can serve it. Sets `taken` if there is one. */
-static void *allocate(size_t bytes, size_t *taken)
+/* In heap_4's place there is only one, and then no loop is left in the code. */
+static struct region *next_region(const struct region *region)
 {
-    for (struct region *region = state.regions; region; region = region->next) {
-        void *memory = portBYTE_ALIGNMENT <= HEAP_ALIGNMENT
-                           ? kh_heap_alloc(region->heap, bytes)
-                           : kh_heap_alloc_aligned(region->heap, bytes, portBYTE_ALIGNMENT);
-        if (memory) {
-            *taken = kh_heap_size(region->heap, memory) + TAGS_BYTES;
-            return memory;
-        }
-    }
-    return NULL;
+    return KH_FREERTOS_HEAP_5 ? region->next : NULL;
+}
+
+static void *allocate_in(struct kh_heap *heap, size_t bytes)
+{
+    return portBYTE_ALIGNMENT <= HEAP_ALIGNMENT
+               ? kh_heap_alloc(heap, bytes)
+               : kh_heap_alloc_aligned(heap, bytes, portBYTE_ALIGNMENT);
+}
+
+/* Returns the bytes that a new block has taken. */
+static size_t count_allocation(const void *memory)
+{
+    size_t taken = kh_heap_size_unchecked(memory) + TAGS_BYTES;
+    state.allocations++;
+    state.free_bytes -= taken;
+    if (state.free_bytes < state.least_free_bytes)
+        state.least_free_bytes = state.free_bytes;
+    return taken;
 }
 
 void *pvPortMalloc(size_t bytes)
 {
-    size_t taken = 0;
+    void *memory = NULL;
     vTaskSuspendAll();
-    be_ready();
-    void *memory = allocate(bytes, &taken);
-    state.allocations += memory != NULL;
-    state.free_bytes -= taken;
-    if (state.free_bytes < state.least_free_bytes)
-        state.least_free_bytes = state.free_bytes;
+    for (struct region *region = ready_regions(); region; region = next_region(region)) {
+        if ((memory = allocate_in(region->heap, bytes)))
+            break;
+    }
+    size_t taken = memory ? count_allocation(memory) : 0;
     traceMALLOC(memory, taken);
+    (void)taken;
     (void)xTaskResumeAll();
 #if configUSE_MALLOC_FAILED_HOOK == 1
     if (!memory)
@@ -158,18 +177,30 @@ void *pvPortCalloc(size_t count, size_t bytes)
     return memory ? __builtin_memset(memory, 0, bytes) : NULL;
 }
 
+static __attribute__((noinline)) void report_foreign(const void *memory)
+{
+    kh_freertos_report(
+        &(struct kh_report){.kind = KH_FOREIGN_POINTER, .address = (uintptr_t)memory});
+}
+
+/* The word before a pointer into a region can be read. Clearing needs a size that is checked. */
 static void release(void *memory)
 {
     struct region *region = state.regions;
-    while (region && (uintptr_t)memory - (uintptr_t)region >= region->bytes)
-        region = region->next;
-    configASSERT(region != NULL);
-    size_t bytes = region ? kh_heap_size(region->heap, memory) : 0;
+    while (region && (uintptr_t)memory - (uintptr_t)region->heap >= region->bytes)
+        region = next_region(region);
+    if (!region) {
+        report_foreign(memory);
+        return;
+    }
+    size_t bytes = configHEAP_CLEAR_MEMORY_ON_FREE ? kh_heap_size(region->heap, memory)
+                                                   : kh_heap_size_unchecked(memory);
+    if (configHEAP_CLEAR_MEMORY_ON_FREE && bytes == 0)
+        return;
     if (configHEAP_CLEAR_MEMORY_ON_FREE)
         __builtin_memset(memory, 0, bytes);
-    if (bytes == 0 || kh_heap_free(region->heap, memory) != KH_OK)
+    if (kh_heap_free(region->heap, memory) != KH_OK)
         return;
-    state.frees++;
     state.free_bytes += bytes + TAGS_BYTES;
     traceFREE(memory, bytes + TAGS_BYTES);
 }
@@ -202,10 +233,12 @@ void xPortResetHeapMinimumEverFreeHeapSize(void)
 
 #if HAS_HEAP_STATS
 
-static bool count_hole(void *context, const struct kh_heap_block *block)
+/* Every allocation has been freed, except those that are still here. */
+static bool count_block(void *context, const struct kh_heap_block *block)
 {
     HeapStats_t *stats = context;
     size_t bytes = block->bytes + TAGS_BYTES;
+    stats->xNumberOfSuccessfulFrees -= block->used;
     if (block->used)
         return true;
     if (stats->xNumberOfFreeBlocks++ == 0 || bytes < stats->xSizeOfSmallestFreeBlockInBytes)
@@ -221,9 +254,9 @@ void vPortGetHeapStats(HeapStats_t *stats)
     *stats = (HeapStats_t){.xAvailableHeapSpaceInBytes = state.free_bytes,
                            .xMinimumEverFreeBytesRemaining = state.least_free_bytes,
                            .xNumberOfSuccessfulAllocations = state.allocations,
-                           .xNumberOfSuccessfulFrees = state.frees};
+                           .xNumberOfSuccessfulFrees = state.allocations};
     for (struct region *region = state.regions; region; region = region->next)
-        kh_heap_walk(region->heap, count_hole, stats);
+        kh_heap_walk(region->heap, count_block, stats);
     (void)xTaskResumeAll();
 }
 
@@ -246,19 +279,38 @@ void vPortHeapResetState(void)
  */
 #if KH_FREERTOS_GUARDS_MALLOC
 
+/*
+ * Under an MPU the caller may be an unprivileged task, which can enter the kernel only through its
+ * wrappers. Their second version has none that suspends the scheduler, so such a task goes
+ * unguarded.
+ */
+#if !defined(portUSING_MPU_WRAPPERS) || portUSING_MPU_WRAPPERS == 0
+#define MAY_SUSPEND  true
+#define KERNEL(call) call
+#elif defined(configUSE_MPU_WRAPPERS_V1) && configUSE_MPU_WRAPPERS_V1 == 0
+#define MAY_SUSPEND  portIS_PRIVILEGED()
+#define KERNEL(call) call
+#else
+#define MAY_SUSPEND  true
+#define KERNEL(call) MPU_##call
+UBaseType_t MPU_uxTaskGetNumberOfTasks(void);
+void MPU_vTaskSuspendAll(void);
+BaseType_t MPU_xTaskResumeAll(void);
+#endif
+
 void kh_malloc_suspend_tasks(void);
 void kh_malloc_resume_tasks(void);
 
 void kh_malloc_suspend_tasks(void)
 {
-    if (uxTaskGetNumberOfTasks() != 0)
-        vTaskSuspendAll();
+    if (MAY_SUSPEND && KERNEL(uxTaskGetNumberOfTasks)() != 0)
+        KERNEL(vTaskSuspendAll)();
 }
 
 void kh_malloc_resume_tasks(void)
 {
-    if (uxTaskGetNumberOfTasks() != 0)
-        (void)xTaskResumeAll();
+    if (MAY_SUSPEND && KERNEL(uxTaskGetNumberOfTasks)() != 0)
+        (void)KERNEL(xTaskResumeAll)();
 }
 
 #endif

@@ -37,6 +37,9 @@ extern size_t traced_bytes;
 typedef long BaseType_t;
 typedef unsigned long UBaseType_t;
 
+BaseType_t xIsPrivileged(void);
+#define portIS_PRIVILEGED() xIsPrivileged()
+
 typedef struct {
     uint8_t *pucStartAddress;
     size_t xSizeInBytes;

@@ -2,6 +2,7 @@
 #include <string.h>
 
 #include "FreeRTOS.h"
+#include "kheap.h"
 #include "require.h"
 #include "task.h"
 
@@ -34,6 +35,28 @@ void vApplicationMallocFailedHook(void)
 {
     REQUIRE(depth == 0);
     failures++;
+}
+
+#ifdef TEST_REPORTS
+static struct kh_report heard;
+
+void kh_freertos_report(const struct kh_report *report);
+void kh_freertos_report(const struct kh_report *report)
+{
+    REQUIRE(depth == 1 && heard.kind == KH_OK);
+    heard = *report;
+}
+#endif
+
+static void free_wrongly(void *memory, enum kh_status kind)
+{
+    vPortFree(memory);
+#ifdef TEST_REPORTS
+    REQUIRE(heard.kind == kind && heard.address == (uintptr_t)memory && failed_assertions == 0);
+    heard.kind = KH_OK;
+#else
+    REQUIRE(kind != KH_OK && failed_assertions-- == 1);
+#endif
 }
 
 static HeapStats_t stats(void)
@@ -77,6 +100,7 @@ static void fill_and_empty(size_t regions)
     REQUIRE(!configAPPLICATION_ALLOCATED_HEAP ||
             (uintptr_t)blocks[0] - (uintptr_t)ucHeap < sizeof ucHeap);
 
+    REQUIRE(stats().xNumberOfSuccessfulFrees == 0);
     size_t holes = stats().xNumberOfFreeBlocks;
     vPortFree(blocks[1]);
     REQUIRE(portBYTE_ALIGNMENT > 16 || (stats().xNumberOfFreeBlocks == holes + 1 &&
@@ -108,11 +132,12 @@ static void misuse(void)
     char *block = pvPortCalloc(1, 64);
     vPortFree(NULL);
     REQUIRE(failed_assertions == 0);
-    vPortFree(block + 32);
-    vPortFree(&block);
+    free_wrongly(block + 32, KH_INTERIOR_POINTER);
+    free_wrongly(block + 1, KH_MISALIGNED_POINTER);
+    free_wrongly(&block, KH_FOREIGN_POINTER);
     vPortFree(block);
-    vPortFree(block);
-    REQUIRE(failed_assertions == 3 && traced_bytes == 0);
+    free_wrongly(block, KH_DOUBLE_FREE);
+    REQUIRE(failed_assertions == 0 && traced_bytes == 0);
 }
 
 int main(void)
