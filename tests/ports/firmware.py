@@ -25,10 +25,10 @@ class FirmwareCase(Case):
                       HERE / "m3" / program, *more, "-o", image])
         return image
 
-    def start(self, image):
+    def start(self, image, *more):
         """Returns the status and all that it printed. Each instruction takes 64 ns, so a run repeats exactly."""
         done = run(["qemu-system-arm", "-M", "mps2-an385", "-nic", "none", "-display", "none", "-semihosting",
-                    "-icount", "shift=6", "-kernel", image], timeout=60)
+                    "-icount", "shift=6", "-kernel", image, *more], timeout=60)
         lines = (done.stdout + done.stderr).splitlines(True)
         return done.returncode, "".join(line for line in lines if "qemu-system" not in line)
 

@@ -31,6 +31,12 @@ class CortexM3(FirmwareCase):
         kib = self.boot("newlib_nano", "filling.c", *NEWLIB_PORT, "-DSTACK_BELOW_THE_BREAK", ram=4 << 20)
         self.assertGreater(int(kib), 3800)
 
+    def test_picolibcs_option_to_clear_freed_memory(self):
+        self.assertNotEqual(self.start(self.build("picolibc", "clearing.c", *NEWLIB_PORT))[0], 0)
+        for option in ("-D__MALLOC_CLEAR_FREED", "-D__NANO_MALLOC_CLEAR_FREED"):
+            for limit in ([], ["-DKH_MALLOC_MOST_BYTES=7000"]):  # where blocks must move down
+                self.assertEqual(self.boot("picolibc", "clearing.c", *NEWLIB_PORT, option, *limit), "done\n")
+
     def assert_runs_on_our_malloc(self, library, *more):
         image = self.build(library, "one_call.c", *more)
         self.assertEqual(self.start(image), (0, "done\n"))
@@ -79,11 +85,20 @@ class FreeRtos(Case):
         self.succeed([*compiler, "-c", DIST / "kheap.c"], cwd=folder)
         for options in ([], ["-DconfigAPPLICATION_ALLOCATED_HEAP=1", "-DconfigHEAP_CLEAR_MEMORY_ON_FREE=1"],
                         ["-DportBYTE_ALIGNMENT=32"], ["-DportBYTE_ALIGNMENT=4"], ["-DKH_FREERTOS_HEAP_5=1"],
-                        ["-DKH_FREERTOS_HEAP_5=1", "-DportBYTE_ALIGNMENT=16"]):
+                        ["-DKH_FREERTOS_HEAP_5=1", "-DportBYTE_ALIGNMENT=16"], ["-DTEST_REPORTS"],
+                        ["-DTEST_REPORTS", "-DKH_FREERTOS_HEAP_5=1", "-DconfigHEAP_CLEAR_MEMORY_ON_FREE=1"]):
             with self.subTest(options):
                 self.succeed([*compiler, *options, "kheap.o", DIST / "ports" / "kheap_freertos.c",
                               HERE / "freertos" / "user.c", "-o", "user"], cwd=folder)
                 self.assertEqual(self.succeed([folder / "user"]), "done\n")
+
+    def test_the_guard_of_malloc_under_an_mpu(self):
+        folder = self.folder()
+        for wrappers, suspensions in (([], "1\n1\n"), (["-DconfigUSE_MPU_WRAPPERS_V1=1"], "1\n1\n"),
+                                      (["-DconfigUSE_MPU_WRAPPERS_V1=0"], "1\n0\n")):
+            self.succeed(["cc", *STRICT, "-DTEST_NO_HOOKS", "-DportUSING_MPU_WRAPPERS=1", *wrappers, DIST / "kheap.c",
+                          FREERTOS_PORT[0], HERE / "freertos" / "unprivileged.c", "-o", "user"], cwd=folder)
+            self.assertEqual(self.succeed([folder / "user"]), suspensions)
 
     def test_a_version_without_heap_statistics(self):
         self.succeed([*COMPILER, "-DTEST_MINOR_VERSION=2", "-c", FREERTOS_PORT[0]], cwd=self.folder())

@@ -123,6 +123,9 @@ int main(void)
             theirs[63] == 1);
     REQUIRE((text = realloc(text, held / 2)) && mallinfo().uordblks > held + held / 2);
     free(block);
+    reported = KH_OK;
+    free(theirs);
+    REQUIRE(reported == KH_INTERIOR_POINTER);
     malloc_stats();
     exit(puts(text) < 0);
 }

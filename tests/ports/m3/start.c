@@ -14,7 +14,7 @@
 extern char zeroed_start[], zeroed_end[], stack_top[];
 void initialise_monitor_handles(void);
 int main(void);
-void *move_break(ptrdiff_t bytes) __asm__("_sbrk");
+void *move_break(ptrdiff_t bytes) __asm__("_sbrk") __attribute__((weak));
 void finish(void) __asm__("_fini");
 
 void *move_break(ptrdiff_t bytes)
