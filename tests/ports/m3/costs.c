@@ -29,6 +29,11 @@ long xTaskResumeAll(void)
     return 0;
 }
 
+unsigned long uxTaskGetNumberOfTasks(void)
+{
+    return 0;
+}
+
 #elif defined(FOR_A_BARE_HEAP)
 #include "kheap.h"
 #define ALLOCATE(bytes) kh_heap_alloc(heap, bytes)
