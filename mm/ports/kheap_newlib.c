@@ -26,9 +26,12 @@
 
 #define NO_LIMIT    SIZE_MAX
 #define LEAST_GUESS ((size_t)256 << 10)
-#define FARTHEST_STACK                                                                             \
-    ((size_t)16 << 20)          /* one that is further above the break is in another RAM */
-#define OWN_STACK ((size_t)256) /* what sbrk and the heap may need, below the frame that looks */
+
+/* A stack that is further above the break than this is taken to be in another RAM. */
+#define FARTHEST_STACK ((size_t)16 << 20)
+
+/* What sbrk and the heap may need, below the frame of look_ahead. */
+#define OWN_STACK ((size_t)256)
 
 /* What a piece may lose to tags and alignment at its two ends. */
 #define PIECE_SLACK (4 * MALLOC_ALIGNMENT)

@@ -25,7 +25,8 @@ def up_to_the_stack(size, bound, **more):
 def random_board(seed):
     """Each bank has 4 KiB or more."""
     dice = random.Random(seed)
-    sizes = [int(4 * KIB * 2 ** dice.choice((0, dice.uniform(0, 6)))) // 8 * 8 for _ in range(dice.choice((1, 1, 2, 3)))]
+    count = dice.choice((1, 1, 2, 3))
+    sizes = [int(4 * KIB * 2 ** dice.choice((0, dice.uniform(0, 6)))) // 8 * 8 for _ in range(count)]
     banks, end = [], FREE_RAM + dice.choice((0, 0, 1, 4))
     for size in sizes:
         banks.append((end, size))
@@ -96,7 +97,8 @@ class Sbrk(FirmwareCase):
         for bound in (BY_STACK, BY_ABORTING, BY_NOTHING):
             self.assertGreater(self.figure(image, up_to_the_stack(64 * KIB, bound, load=LARGEST)), 61 * KIB)
         wider = self.image(*NEWLIB_PORT, "-DKH_MALLOC_STACK_MARGIN=8192")
-        self.assertIn(self.figure(wider, up_to_the_stack(64 * KIB, BY_NOTHING, load=LARGEST)), range(54 * KIB, 56 * KIB))
+        self.assertIn(self.figure(wider, up_to_the_stack(64 * KIB, BY_NOTHING, load=LARGEST)),
+                      range(54 * KIB, 56 * KIB))
 
     def test_a_request_that_is_far_too_large_takes_nothing(self):
         image = self.image(*NEWLIB_PORT)

@@ -315,11 +315,11 @@ static void a_destructor_undoes_each_constructor(void)
 static void without_waiting_a_large_request_takes_a_hole_that_is_there(void)
 {
     struct test_pool *test = make_pool(256 * KIB, DIVISIBLE_SOURCE, (struct kh_pool_config){0});
-    unsigned char *blocks[256];
+    unsigned char *blocks[256] = {NULL};
     size_t count = 0;
     while ((blocks[count] = kh_pool_alloc(test->pool, 1000)))
         count++;
-    while (kh_pool_get_stats(test->pool).largest_free < 90 * KIB)
+    while (count > 0 && kh_pool_get_stats(test->pool).largest_free < 90 * KIB)
         CHECK_EQUAL(kh_pool_free(test->pool, blocks[--count]), KH_OK);
     CHECK(kh_pool_alloc_with(test->pool, 80 * KIB, 0, KH_NO_WAIT));
 }
