@@ -8,6 +8,9 @@
 #define STACK_BYTES (256 << 10)
 #define MOST_WAITS  100000U
 
+/* In one run. A race that tangles a list would otherwise hang the test, not fail it. */
+#define MOST_ACCESSES 50000000U
+
 static struct {
     ucontext_t start;
     void *resume[5];
@@ -25,7 +28,7 @@ static struct random dice;
 static unsigned current;
 static unsigned accesses_left; /* of the current turn */
 static unsigned longest_turn;  /* as a power of two */
-static unsigned waits;
+static unsigned waits, accesses;
 static bool is_running;
 static bool is_locked;
 
@@ -55,6 +58,7 @@ static void switch_cpu(void)
 void maybe_switch(void)
 {
     waits = 0;
+    REQUIRE(++accesses < MOST_ACCESSES);
     if (!is_running || accesses_left-- != 0)
         return;
     switch_cpu();
@@ -100,7 +104,7 @@ void run_cpus(uint64_t seed, void (*job)(unsigned cpu), void (*handler)(void))
     the_job = job;
     for (unsigned cpu = 0; cpu < CPUS; cpu++)
         reset_cpu(cpu);
-    accesses_left = 0;
+    accesses_left = accesses = 0;
     is_running = true;
     if (__builtin_setjmp(caller) == 0)
         jump_to_current();
