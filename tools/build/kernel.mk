@@ -25,7 +25,8 @@ KERNEL_SOURCES := $(wildcard boot/*.S kernel/*.c kernel/*/*.c kernel/*/*.S kerne
     $(MM_SOURCES) $(UNIT_SOURCES) $(wildcard tests/kernel/*.c)
 KERNEL_OBJECTS := $(call objects,kernel,$(KERNEL_SOURCES))
 
-$(eval $(call flavour,kernel,$(KERNEL_CC) $(KERNEL_FLAGS)))
+# The self-tests are half of the code, and the kernel must fit in a MiB. So they are built for size.
+$(eval $(call flavour,kernel,$(KERNEL_CC) $(KERNEL_FLAGS) $$(if $$(filter tests/%,$$<),-Os -DKH_SHORTCUTS=1)))
 $(KERNEL_OBJECTS): $(BUILD)/kernel/compiler
 
 .PHONY: toolchain iso
