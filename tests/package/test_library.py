@@ -40,7 +40,7 @@ class TwoFiles(Case):
         return output, defined, needed
 
     def test_it_is_freestanding_and_exports_only_what_the_header_declares(self):
-        declared = set(re.findall(r"^\w.*[ *](k\w+)\(", plain_text(DIST / "kheap.h"), re.M))
+        declared = set(re.findall(r"^(?!static)\w.*[ *](k\w+)\(", plain_text(DIST / "kheap.h"), re.M))
         for compiler in ("gcc", "clang"):
             for level in ("-O0", "-Os", "-O2", "-O3"):
                 _, defined, needed = self.compile(compiler, level)

@@ -106,7 +106,7 @@ enum kh_status kh_heap_extend(struct kh_heap *heap, void *end);
  * The same, if the new memory begins only at `start`. What lies below that is never touched, and
  * counts as one used block, which must not be freed. KH_NO_SPACE also if the new memory is too
  * small for the tags, and KH_INVALID_ARGUMENT if `start` is in the heap. A NULL `start` means no
- * gap.
+ * gap. It costs as kh_heap_extend does.
  */
 enum kh_status kh_heap_extend_past_gap(struct kh_heap *heap, void *start, void *end);
 
