@@ -134,7 +134,10 @@ uint64_t kh_buddy_search(const struct kh_buddy *buddy, uint64_t base, struct run
     if (end >= first + own.count && run_is_in_bounds(request, base + first))
         return base + first;
     own.from = end;
-    scans = scans && buddy->top > 0 && end < buddy->frames;
-    request->from = base + (scans ? kh_max64(scan_leaves(buddy, &own), end) : end);
+
+    /* The last leaf may reach past the buddy's frames, and into those of the next. */
+    if (scans && buddy->top > 0 && end < buddy->frames)
+        end = kh_max64(kh_min64(scan_leaves(buddy, &own), buddy->frames), end);
+    request->from = base + end;
     return KH_BUDDY_NO_FRAME;
 }

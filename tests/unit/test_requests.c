@@ -114,6 +114,20 @@ static void ram_can_be_added_a_range_at_a_time(void)
     CHECK(kh_frames_get_stats(frames).total_frames == before && spy.reports == 0);
 }
 
+/* The first bank ends within a word of 64 frames, and the run lies in the rest of that word. */
+static void a_search_goes_on_into_a_bank_that_was_added_close_above(void)
+{
+    const uint64_t far = 1024 * GIB;
+    start(64, NULL);
+    CHECK_EQUAL(kh_frames_add(frames, far, 200 * PAGE), KH_OK);
+    CHECK_EQUAL(kh_frames_add(frames, far + 200 * PAGE, 16 * PAGE), KH_OK);
+    take_all();
+    for (size_t frame = 186; frame < 198; frame += 4)
+        CHECK_EQUAL(kh_frames_free_part(frames, far + frame * PAGE, 2), KH_OK);
+    CHECK_EQUAL(kh_frames_free_part(frames, far + 203 * PAGE, 6), KH_OK);
+    CHECK_EQUAL(kh_frames_alloc(frames, 6), far + 203 * PAGE);
+}
+
 static void a_frame_that_modules_share_comes_with_the_last(void)
 {
     const struct kh_memory_range ranges[] = {
@@ -327,6 +341,7 @@ static void without_waiting_a_large_request_takes_a_hole_that_is_there(void)
 SUITE(requests, TEST(frames_can_be_had_at_an_address_even_from_a_stack),
       TEST(a_run_can_be_freed_page_by_page_or_across_allocations),
       TEST(a_pools_frames_are_not_the_callers_to_free), TEST(ram_can_be_added_a_range_at_a_time),
+      TEST(a_search_goes_on_into_a_bank_that_was_added_close_above),
       TEST(a_frame_that_modules_share_comes_with_the_last),
       TEST(a_page_cache_shrinks_for_frames_and_for_pools),
       TEST(a_request_that_may_not_wait_disturbs_nobody),
