@@ -59,7 +59,9 @@ def _traces() -> list[list[str]]:
 
 
 def _threads() -> list[list[str]]:
-    mallocs = MALLOCS | ({"last release": str(measure.RELEASE / "libkheap-malloc.so")} if measure.has_release() else {})
+    releases = {"second release": measure.SECOND_RELEASE, "last release": measure.RELEASE}
+    mallocs = MALLOCS | {name: str(tree / "libkheap-malloc.so") for name, tree in releases.items()
+                         if measure.has_release()}
     cases = [(scene, name) for scene in SCENES for name in mallocs]
     rounds = [[measure.threads(mallocs[name], *SCENES[scene]) for scene, name in cases] for _ in range(ROUNDS)]
     rate = {case: median(run[0] for run in runs) for case, runs in zip(cases, zip(*rounds))}
@@ -72,8 +74,9 @@ def _threads() -> list[list[str]]:
             floor("Two threads against glibc's two", rate[two] / rate[two[0], "glibc"], 0.8, "×"),
             target("A producer and consumer's growth when they run ten times as long",
                    grown[long] / grown[short], 1.5, "×"),
-            *(floor(f"Against the last release: {case[0]}", rate[case] / rate[case[0], "last release"], least, "×")
-              for case, least in ((one, 1), (shared, 2), (short, 2)) if measure.has_release())]
+            *(floor(f"Against the {name}: {case[0]}", rate[case] / rate[case[0], name], least, "×")
+              for name, case, least in (("last release", one, 1), ("second release", shared, 2),
+                                        ("second release", short, 2)) if measure.has_release())]
 
 
 def _lock() -> list[list[str]]:

@@ -13,6 +13,7 @@ import programs
 TREE = Path(__file__).resolve().parents[2]
 BUILD = TREE / "build" / "bench"
 RELEASE = BUILD / "release" / "build"  # the last release, if the history has it
+SECOND_RELEASE = BUILD / "second" / "build"
 KHEAP = [sys.executable, str(TREE / "tools" / "kheap")]
 
 

@@ -9,7 +9,7 @@ import measure
 from report import floor, print_table, print_targets, target
 
 FIRST, SECOND, LAST, NOW = "first release", "second release", "last release", "this tree"
-TREES = {FIRST: measure.BUILD / "first" / "build", SECOND: measure.BUILD / "second" / "build", LAST: measure.RELEASE,
+TREES = {FIRST: measure.BUILD / "first" / "build", SECOND: measure.SECOND_RELEASE, LAST: measure.RELEASE,
          NOW: measure.BUILD.parent}
 POOLS = {"region": [*range(512, 4096, 8), *range(4096, 65537, 1024)], "source": range(4096, 131073, 4096)}
 SHOWN = [("region", 512, 24), ("region", 1024, 24), ("region", 8192, 100), ("source", 8192, 100),
