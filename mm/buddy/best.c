@@ -16,9 +16,7 @@ struct kh_buddy_best {
 /* The first cells of a node's free blocks of 2^step cells that are not half of a larger one. */
 static uint64_t blocks_of_exactly(const struct buddy_node *node, unsigned level, unsigned step)
 {
-    uint64_t firsts = free_cells(node, level);
-    for (unsigned smaller = 0; smaller < step; smaller++)
-        firsts = pair_up(firsts, smaller);
+    uint64_t firsts = block_starts(node, level, cell_order(level) + step);
     uint64_t pairs = pair_up(firsts, step);
     return firsts & ~(pairs | pairs << (1U << step));
 }

@@ -4,16 +4,7 @@
 /* The cells that have a free block of that order; on its own level, those at which one starts. */
 KH_INLINE uint64_t cells_with_block(const struct buddy_node *node, unsigned level, unsigned order)
 {
-    if (order < cell_order(level))
-        return node->fits[order];
-    uint64_t cells = free_cells(node, level);
-#pragma GCC unroll 6
-    for (unsigned step = 0; step < LEVEL_ORDERS - 1; step++) {
-        if (step == order - cell_order(level))
-            break;
-        cells = pair_up(cells, step);
-    }
-    return cells;
+    return order < cell_order(level) ? node->fits[order] : block_starts(node, level, order);
 }
 
 /* It goes down by the lowest cell that may serve, and starts again past a node that has none. */

@@ -127,13 +127,7 @@ KH_INLINE uint64_t take_lowest(struct kh_buddy *buddy, size_t from, size_t strid
         stride -= node_bytes(1) - node_bytes(0);
         node = (void *)(buddy->levels[from - 1] + number * stride);
     }
-    uint64_t firsts = free_cells(node, level);
-#pragma GCC unroll 6
-    for (unsigned step = 0; step < LEVEL_ORDERS - 1; step++) {
-        if (step == order - cell_order(level))
-            break;
-        firsts = pair_up(firsts, step);
-    }
+    uint64_t firsts = block_starts(node, level, order);
     uint64_t frame = ((uint64_t)number * NODE_CELLS + kh_lowest_bit(firsts)) << cell_order(level);
     if (limit != UINT64_MAX && frame + (UINT64_C(1) << order) > limit)
         return KH_BUDDY_NO_FRAME;

@@ -110,6 +110,19 @@ KH_INLINE uint64_t pair_up(uint64_t firsts, unsigned step)
     return firsts & firsts >> (1U << step) & aligned[step];
 }
 
+/* The cells at which a free block of that order starts. The order must be of the node's level. */
+KH_INLINE uint64_t block_starts(const struct buddy_node *node, unsigned level, unsigned order)
+{
+    uint64_t firsts = free_cells(node, level);
+#pragma GCC unroll 6
+    for (unsigned step = 0; step < LEVEL_ORDERS - 1; step++) {
+        if (step == order - cell_order(level))
+            break;
+        firsts = pair_up(firsts, step);
+    }
+    return firsts;
+}
+
 KH_INLINE unsigned rank_of(const struct buddy_node *node, unsigned level)
 {
     unsigned rank = cell_order(level);
