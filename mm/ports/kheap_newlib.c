@@ -357,13 +357,14 @@ static size_t shortfall(void)
  */
 static size_t next_size(size_t needed)
 {
-    size_t lacking = shortfall();
-    size_t bytes = first_region && growth.spare.bytes == 0 ? growth.step : lacking;
+    size_t bytes = first_region && growth.spare.bytes == 0 ? growth.step : shortfall();
+    if (bytes == 0)
+        return 0;
     bytes += -bytes & (ram.rounding_mask | 7);
     needed = minus(needed, growth.spare.bytes);
     if (bytes >= growth.refused)
         bytes = (needed + growth.refused) / 16 * 8;
-    return lacking != 0 && bytes < growth.refused && bytes + 8 > needed ? bytes : 0;
+    return bytes < growth.refused && bytes + 8 > needed ? bytes : 0;
 }
 
 static void settle_spare(void)
