@@ -192,7 +192,7 @@ bool stage_has_work(const struct stage *stage, struct line *line)
 void stage_run(struct stage *stage, struct line *line)
 {
     struct script *script = &stage->script;
-    if (stage->filter && !stage->filter(script, line, &stage->filter_notes))
+    if (stage->filter && !stage->filter(line, &stage->filter_notes))
         return;
     if (stage->skipping.cause && skip_line(stage, line))
         return;

@@ -61,7 +61,7 @@ struct stage {
 
     /* Until any format ends, one that has set this sees each line first, and says whether to run
      * it. */
-    bool (*filter)(struct script *script, struct line *line, void *notes);
+    bool (*filter)(struct line *line, void *notes);
     uint64_t filter_notes;
 };
 

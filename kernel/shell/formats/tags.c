@@ -68,10 +68,9 @@ static bool open_tags(struct script *script, const char *const *words)
 }
 
 /* Strips a pasted line number, and drops the count of a script that has been refused. */
-static bool filter_line(struct script *script, struct line *line, void *kept)
+static bool filter_line(struct line *line, void *kept)
 {
     struct tag_notes *notes = kept;
-    (void)script;
     if (notes->numbered && is_number(line->words[0], DECIMAL)) {
         line_drop_first(line);
         if (line->count == 0)
